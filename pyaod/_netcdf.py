@@ -1,0 +1,74 @@
+"""Reading and writing of pyaod's own netCDF-4 files, which declare `pyaod_format = "<kind>/1"`."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import xarray as xr
+
+from pyaod._files import PathLike, atomic_output, identify
+from pyaod.errors import InputError
+
+_FORMAT_VERSION = 1
+_COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
+
+
+def read_dataset(path: PathLike, kind: str) -> xr.Dataset:
+    """Load a whole file of the given kind ("scene", "result", ...) and close it."""
+    container = identify(path)
+    if container == "netcdf3":
+        raise InputError(f"{path}: is netCDF-3; a pyaod {kind} file is netCDF-4")
+    if container != "netcdf4":
+        raise InputError(f"{path}: is not a pyaod {kind} file (it is not netCDF-4)")
+    try:
+        # Through a file object HDF5 takes no lock, which network file systems often refuse.
+        with (
+            open(path, "rb") as file,
+            xr.open_dataset(file, engine="h5netcdf", phony_dims="sort", decode_timedelta=False) as dataset,
+        ):
+            check_format(dataset, kind, str(path))
+            return dataset.load()
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        # Damage surfaces from HDF5 and the CF decoders under almost any exception type.
+        detail = " ".join(str(error).split())[:200]
+        cause = "the file is truncated" if "truncated" in detail else f"the file is damaged ({detail})"
+        raise InputError(f"{path}: {cause}") from error
+
+
+def check_format(dataset: xr.Dataset, kind: str, name: str) -> None:
+    """Raise InputError unless the dataset declares a version of `kind` that this pyaod reads."""
+    expected = f"{kind}/{_FORMAT_VERSION}"
+    if "pyaod_format" not in dataset.attrs:
+        raise InputError(f'{name}: is not a pyaod {kind} file (no attribute pyaod_format = "{expected}")')
+    declared = str(dataset.attrs["pyaod_format"])
+    if declared == expected:
+        return
+    declared_kind, _, version = declared.partition("/")
+    if declared_kind != kind:
+        raise InputError(f"{name}: is not a pyaod {kind} file (its pyaod_format is {declared!r})")
+    if version.isdecimal() and int(version) > _FORMAT_VERSION:
+        raise InputError(
+            f"{name}: format {declared} is newer than this pyaod reads ({expected}); upgrade pyaod"
+        )
+    raise InputError(f"{name}: unknown format version {declared!r}; this pyaod reads {expected}")
+
+
+def write_dataset(
+    dataset: xr.Dataset, path: PathLike, encoding: Mapping[Any, Mapping[str, Any]] | None = None
+) -> None:
+    """Write atomically, lightly compressed. `encoding` adds to or overrides that, by variable."""
+    # What a variable remembers of an earlier file (packing, chunks) need not suit its present values.
+    dataset = dataset.drop_encoding()
+    settings: dict[Hashable, dict[str, Any]] = {}
+    for name, variable in dataset.variables.items():
+        given = dict((encoding or {}).get(name, {}))
+        compress = variable.dtype.kind in "fiuM" and variable.size > 256 and "compression" not in given
+        settings[name] = (_COMPRESSION if compress else {}) | given
+        if name in dataset.dims:
+            # CF forbids missing values in a coordinate variable.
+            settings[name].setdefault("_FillValue", None)
+    # HDF5 cannot close a file cleanly after a failed write, so a full disk is left to Python to meet.
+    content = dataset.to_netcdf(engine="h5netcdf", encoding=settings)
+    with atomic_output(path) as temporary:
+        temporary.write_bytes(content)
