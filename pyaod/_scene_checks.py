@@ -1,0 +1,189 @@
+"""Checks that turn whatever a caller gave into the arrays of a Scene."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaod._scene_layout import VARIABLES
+from pyaod.errors import InputError
+
+# Bright cloud seen obliquely passes 1, but no band's median nears 2; in percent, air alone gives more.
+_LARGEST_MEDIAN_REFLECTANCE = 2.0
+# Beyond these a number is a fill value that its file did not declare: -999, 32767, netCDF's 9.97e36.
+_LARGEST_REFLECTANCE = 50.0
+_LOWEST_NUMBER, _HIGHEST_NUMBER = -999.0, 1e30
+
+
+def check_arrays(**given: Any) -> dict[str, np.ndarray | None]:
+    """Return a read-only copy of each array, of full shape, with NaN for every kind of missing value."""
+    arrays: dict[str, np.ndarray | None] = {}
+    sizes: dict[str, int] = {}
+    for name, layout in VARIABLES.items():
+        if given[name] is None:
+            if layout.required:
+                raise InputError(f"the variable '{name}' is missing")
+            arrays[name] = None
+            continue
+        values = _as_times(given[name]) if name == "time" else _as_numbers(name, given[name])
+        if name == "reflectance":
+            sizes = _dimension_sizes(values)
+        values = _broadcast(name, values, sizes)
+        if name in _VALUE_CHECKS:
+            values = _VALUE_CHECKS[name](name, values)
+        values.flags.writeable = False
+        arrays[name] = values
+    return arrays
+
+
+def check_pixel_size(pixel_size_km: Any) -> float | None:
+    if pixel_size_km is None:
+        return None
+    try:
+        size = float(pixel_size_km)
+    except (TypeError, ValueError):
+        size = math.nan
+    if not 0 < size < math.inf:
+        raise InputError(f"pixel_size_km must be a positive number, not {pixel_size_km!r}")
+    return size
+
+
+def _as_numbers(name: str, given: Any) -> np.ndarray:
+    try:
+        array = np.ma.asarray(given)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not a rectangular array of numbers") from error
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{name} must hold real numbers, not {array.dtype.name}")
+    with np.errstate(over="ignore"):
+        values = np.array(array.data, np.float32 if name == "reflectance" else np.float64, order="C")
+    values[np.ma.getmask(array) | (values <= _LOWEST_NUMBER) | (values >= _HIGHEST_NUMBER)] = np.nan
+    return values
+
+
+def _as_times(given: Any) -> np.ndarray:
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind not in "MOU":
+            raise TypeError("numbers have no epoch")
+        times = pd.to_datetime(array.ravel(), utc=True, format="ISO8601").tz_localize(None).as_unit("ns")
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "time must hold dates: datetime64, ISO 8601 text, or numbers with CF units"
+        ) from error
+    return times.to_numpy(copy=True).reshape(array.shape)
+
+
+def _dimension_sizes(reflectance: np.ndarray) -> dict[str, int]:
+    dimensions = VARIABLES["reflectance"].dimensions
+    if reflectance.ndim != len(dimensions):
+        raise InputError(f"reflectance has shape {reflectance.shape}, but needs the axes (y, x, band, view)")
+    sizes = dict(zip(dimensions, reflectance.shape, strict=True))
+    for dimension, size in sizes.items():
+        if size == 0:
+            raise InputError(f"reflectance is empty: its dimension '{dimension}' has length 0")
+    return sizes
+
+
+def _broadcast(name: str, values: np.ndarray, sizes: dict[str, int]) -> np.ndarray:
+    dimensions = VARIABLES[name].dimensions
+    shape = tuple(sizes[dimension] for dimension in dimensions)
+    if values.shape == shape:
+        return values
+    if (*values.shape, 1) == shape:
+        # One view or one band, whose axis the caller left out.
+        return values.reshape(shape)
+    mismatch = InputError(f"{name} has shape {values.shape}, but ({', '.join(dimensions)}) is {shape}")
+    if name == "wavelength":
+        raise mismatch
+    try:
+        return np.broadcast_to(values, shape).copy()
+    except ValueError:
+        raise mismatch from None
+
+
+def _typical(values: np.ndarray) -> float:
+    """The median of the positive values: a few wild ones, or many zeros, do not hide a wrong unit."""
+    positive = values[values > 0]
+    return float(np.median(positive)) if positive.size else math.nan
+
+
+def _check_reflectance(name: str, values: np.ndarray) -> np.ndarray:
+    for band in range(values.shape[2]):
+        median = _typical(values[:, :, band])
+        if median > _LARGEST_MEDIAN_REFLECTANCE:
+            guess = "percent" if median <= 120 else "unscaled counts"
+            raise InputError(
+                f"{name} looks like {guess} (a band's median is {median:.4g}); it must be a fraction"
+            )
+    values[np.abs(values) > _LARGEST_REFLECTANCE] = np.nan
+    return values
+
+
+def _check_surface(name: str, values: np.ndarray) -> np.ndarray:
+    values = _check_reflectance(name, values)
+    if name.endswith("_sd") and (values < 0).any():
+        raise InputError(f"{name} holds negative values")
+    return values
+
+
+def _check_wavelength(name: str, values: np.ndarray) -> np.ndarray:
+    if not ((values >= 200) & (values <= 20_000)).all():
+        listed = ", ".join(f"{value:g}" for value in values[:8])
+        raise InputError(f"{name} must be in nm, between 200 and 20000, but is {listed}")
+    if np.unique(values).size < values.size:
+        raise InputError(f"{name} lists a band twice")
+    return values
+
+
+def _check_zenith(name: str, values: np.ndarray) -> np.ndarray:
+    if (median := _typical(values)) > 180:
+        raise InputError(f"{name} must be in degrees, but its median is {median:.4g}")
+    return values
+
+
+def _fold_azimuth(name: str, values: np.ndarray) -> np.ndarray:
+    if (median := _typical(np.abs(values))) > 360:
+        raise InputError(f"{name} must be in degrees, but its median size is {median:.4g}")
+    # A plane-parallel atmosphere is symmetric about the Sun's plane. More than a turn is left to be flagged.
+    size = np.abs(values)
+    return np.where((size > 180) & (size <= 360), 360 - size, size)
+
+
+def _check_pressure(name: str, values: np.ndarray) -> np.ndarray:
+    median = _typical(values)
+    if median < 200 or median > 1200:
+        raise InputError(f"{name} must be in hPa, but its median is {median:.6g}")
+    return values
+
+
+def _check_position(name: str, values: np.ndarray) -> np.ndarray:
+    lowest, highest = (-90, 90) if name == "latitude" else (-360, 360)
+    outside = values[(values < lowest) | (values > highest)]
+    if outside.size:
+        raise InputError(f"{name} must lie between {lowest} and {highest} degrees, but holds {outside[0]:g}")
+    return values
+
+
+def _check_component_ids(name: str, values: np.ndarray) -> np.ndarray:
+    values = np.nan_to_num(values, nan=0.0)
+    if ((values < 0) | (values > np.iinfo(np.int32).max) | (values != np.round(values))).any():
+        raise InputError(f"{name} must hold component ids: whole numbers, with 0 for none")
+    return values.astype(np.int32)
+
+
+_VALUE_CHECKS: dict[str, Callable[[str, np.ndarray], np.ndarray]] = {
+    "reflectance": _check_reflectance,
+    "wavelength": _check_wavelength,
+    "solar_zenith": _check_zenith,
+    "view_zenith": _check_zenith,
+    "relative_azimuth": _fold_azimuth,
+    "surface_pressure": _check_pressure,
+    "surface_reflectance": _check_surface,
+    "surface_reflectance_sd": _check_surface,
+    "fine_component": _check_component_ids,
+    "latitude": _check_position,
+    "longitude": _check_position,
+}

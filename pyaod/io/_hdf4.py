@@ -1,0 +1,112 @@
+"""Reading of HDF4 files, safe against damaged ones.
+
+The HDF4 library trusts the offsets and lengths in a file, so a damaged one can crash or hang it. It is
+not thread-safe either. It therefore runs in a process of its own, at the cost of one interpreter start.
+"""
+
+import io
+import json
+import os
+import re
+import shutil
+import struct
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyaod._files import PathLike
+from pyaod.errors import InputError
+
+_WORKER = Path(__file__).with_name("_hdf4_worker.py")
+_TIME_LIMIT_SECONDS = 120
+_BLOCK_HEADER = struct.Struct(">Hi")  # number of descriptors, offset of the next block
+_DESCRIPTOR = struct.Struct(">HHii")  # tag, reference, offset, length
+_UNUSED_TAG = 1
+
+
+@dataclass(frozen=True)
+class Hdf4Content:
+    """Some of a file's fields as stored, their attributes, and the HDF-EOS inventory metadata."""
+
+    fields: dict[str, np.ndarray]
+    attributes: dict[str, dict[str, Any]]
+    inventory: str
+
+    def metadata(self, name: str) -> str | None:
+        """Return the value of an object in the inventory, such as SHORTNAME."""
+        pattern = rf'\bOBJECT\s*=\s*{name}\s.*?\bVALUE\s*=\s*"?([\w.-]+)'
+        match = re.search(pattern, self.inventory, re.DOTALL)
+        return match[1] if match else None
+
+
+def read_hdf4(path: PathLike, names: Iterable[str]) -> Hdf4Content:
+    """Read those of the named fields that the file has."""
+    _check_complete(path)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+    with _plain_name(path) as name:
+        try:
+            worker = subprocess.run(
+                [sys.executable, "-P", _WORKER, name, *sorted(names)],
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                env=environment,
+                timeout=_TIME_LIMIT_SECONDS,
+            )
+        except subprocess.TimeoutExpired:
+            raise InputError(f"{path}: the file is damaged (the HDF4 library hangs on it)") from None
+
+    # Python's own status for an uncaught exception: the installation is at fault, not the file.
+    if worker.returncode == 1:
+        last_line = worker.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise RuntimeError(f"the HDF4 reader could not run: {last_line}")
+    if worker.returncode != 0:
+        raise InputError(f"{path}: the file is damaged (the HDF4 library cannot read it)")
+    with np.load(io.BytesIO(worker.stdout)) as archive:
+        fields = dict(archive)
+    header = json.loads(fields.pop("header").tobytes())
+    return Hdf4Content(fields, header["attributes"], header["inventory"])
+
+
+def _check_complete(path: PathLike) -> None:
+    """Walk the chain of descriptor blocks, which says where in the file each piece of data lies."""
+    size = os.path.getsize(path)
+    truncated = InputError(f"{path}: the file is truncated (its index points beyond its {size:,} bytes)")
+    block, visited = 4, set()
+    with open(path, "rb") as file:
+        while block:
+            if block < 0 or block in visited:
+                raise InputError(f"{path}: the file is damaged (its index is broken)")
+            visited.add(block)
+            if block + _BLOCK_HEADER.size > size:
+                raise truncated
+            file.seek(block)
+            n_descriptors, block = _BLOCK_HEADER.unpack(file.read(_BLOCK_HEADER.size))
+            descriptors = file.read(n_descriptors * _DESCRIPTOR.size)
+            if len(descriptors) < n_descriptors * _DESCRIPTOR.size:
+                raise truncated
+            for tag, _, offset, length in _DESCRIPTOR.iter_unpack(descriptors):
+                if tag != _UNUSED_TAG and offset + length > size:
+                    raise truncated
+
+
+@contextmanager
+def _plain_name(path: PathLike) -> Iterator[str]:
+    """Yield a short ASCII path to the file: pyhdf cannot open other names on every system."""
+    name = str(Path(path).absolute())
+    if name.isascii() and len(name) < 256:
+        yield name
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        alias = os.path.join(folder, "input.hdf")
+        try:
+            os.symlink(name, alias)
+        except OSError:
+            shutil.copyfile(name, alias)
+        yield alias
