@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import h5py
 import xarray as xr
 
 from pyaod._files import PathLike, atomic_output, identify
@@ -12,20 +13,27 @@ _FORMAT_VERSION = 1
 _COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
 
 
-def read_dataset(path: PathLike, kind: str) -> xr.Dataset:
-    """Load a whole file of the given kind ("scene", "result", ...) and close it."""
+def read_dataset(path: PathLike, kind: str, *, must_declare: bool = True) -> xr.Dataset:
+    """Load a whole file of the given kind ("scene", "result", ...) and close it.
+
+    With `must_declare=False`, a file that has no `pyaod_format` is taken on trust.
+    """
     container = identify(path)
     if container == "netcdf3":
         raise InputError(f"{path}: is netCDF-3; a pyaod {kind} file is netCDF-4")
     if container != "netcdf4":
         raise InputError(f"{path}: is not a pyaod {kind} file (it is not netCDF-4)")
     try:
+        # h5netcdf prints a traceback from its destructor if it is the first to meet a damaged root group.
+        with open(path, "rb") as file, h5py.File(file) as root:
+            list(root.attrs)
         # Through a file object HDF5 takes no lock, which network file systems often refuse.
         with (
             open(path, "rb") as file,
             xr.open_dataset(file, engine="h5netcdf", phony_dims="sort", decode_timedelta=False) as dataset,
         ):
-            check_format(dataset, kind, str(path))
+            if must_declare or "pyaod_format" in dataset.attrs:
+                check_format(dataset, kind, str(path))
             return dataset.load()
     except (InputError, MemoryError):
         raise

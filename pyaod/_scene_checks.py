@@ -58,7 +58,9 @@ def _as_numbers(name: str, given: Any) -> np.ndarray:
     if array.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold real numbers, not {array.dtype.name}")
     with np.errstate(over="ignore"):
-        values = np.array(array.data, np.float32 if name == "reflectance" else np.float64, order="C")
+        values: np.ndarray = np.array(
+            array.data, np.float32 if name == "reflectance" else np.float64, order="C"
+        )
     values[np.ma.getmask(array) | (values <= _LOWEST_NUMBER) | (values >= _HIGHEST_NUMBER)] = np.nan
     return values
 

@@ -1,0 +1,56 @@
+"""Options and checks that several commands share."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Annotated, TypeVar
+
+import typer
+
+from pyaod._files import PathLike, check_writable
+from pyaod.errors import InputError
+
+_Number = TypeVar("_Number", int, float)
+
+Method = Annotated[
+    str,
+    typer.Option(
+        metavar="mcmc|map", help="Sample the posterior, or find its mode with a Laplace uncertainty."
+    ),
+]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Random seed; one seed gives one result.")]
+Threads = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Threads to use. Default: every available core.")
+]
+
+
+def parse_list(option: str, text: str, convert: Callable[[str], _Number]) -> tuple[_Number, ...]:
+    try:
+        return tuple(convert(item) for item in text.split(","))
+    except ValueError:
+        kind = "whole numbers" if convert is int else "numbers"
+        raise InputError(f"{option} takes {kind} separated by commas, not {text!r}") from None
+
+
+def parse_shape(text: str) -> tuple[int, int]:
+    rows, _, columns = text.lower().partition("x")
+    if not (rows.isdecimal() and columns.isdecimal() and int(rows) > 0 and int(columns) > 0):
+        raise InputError(f"--shape takes ROWSxCOLUMNS, both positive, such as 32x128, not {text!r}")
+    return int(rows), int(columns)
+
+
+def check_outputs(outputs: Sequence[PathLike | None], inputs: Sequence[PathLike | None] = ()) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace a file of this run."""
+    wanted = [output for output in outputs if output is not None]
+    for position, output in enumerate(wanted):
+        if any(path is not None and _same_file(output, path) for path in inputs):
+            raise InputError(f"{output}: is an input of this command, and would be overwritten")
+        if any(_same_file(output, other) for other in wanted[:position]):
+            raise InputError(f"{output}: is named for two outputs")
+        check_writable(output)
+
+
+def _same_file(first: PathLike, second: PathLike) -> bool:
+    try:
+        return os.path.samefile(first, second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)

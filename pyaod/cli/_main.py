@@ -1,0 +1,91 @@
+"""The list of commands, and the turning of every outcome into one line and an exit status."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from pyaod._version import __version__
+from pyaod.cli import table
+from pyaod.cli._demo import demo
+from pyaod.cli._plot import plot
+from pyaod.cli._retrieve import retrieve
+from pyaod.cli._simulate import simulate
+from pyaod.errors import InputError
+
+_FAILURE, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+# Typer does not export this class, and takes it from Click or from its own copy, by version.
+_UsageError: Any = typer.BadParameter.__base__
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (demo, retrieve, simulate, plot):
+    app.command()(command)
+app.add_typer(table.app, name="table")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pyaod {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Aerosol optical depth, with uncertainties, from satellite reflectances."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line (by default the process's own) and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A file name that the terminal cannot encode must not fail a finished run.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            status = typer.main.get_command(app).main(arguments, "pyaod", standalone_mode=False)
+        return status or 0
+    except (KeyboardInterrupt, typer.Abort):
+        return _INTERRUPTED
+    except InputError as error:
+        _say("error", error)
+        return _BAD_INPUT
+    except _UsageError as error:
+        _say("error", _describe_usage_error(error))
+        return _BAD_INPUT
+    except Exception as error:
+        if os.environ.get("PYAOD_TRACEBACK"):
+            raise
+        _say("error", _describe_failure(error))
+        return _FAILURE
+
+
+def _describe_usage_error(error: Any) -> str:
+    # A group called without a command may carry its whole help page as the message.
+    bare_group = type(error).__name__ == "NoArgsIsHelpError"
+    message = "Missing command" if bare_group else error.format_message().rstrip(".")
+    return f"{message} (see '{error.ctx.command_path if error.ctx else 'pyaod'} --help')"
+
+
+def _describe_failure(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return f"{type(error).__name__}: {error} (set PYAOD_TRACEBACK=1 to see where)"
+
+
+def _say(severity: str, message: object) -> None:
+    line = " ".join(part.strip() for part in str(message).splitlines())
+    print(f"pyaod: {severity}: {line}", file=sys.stderr)

@@ -1,0 +1,51 @@
+"""`pyaod simulate`."""
+
+from typing import Annotated
+
+import typer
+
+import pyaod
+from pyaod._files import atomic_output
+from pyaod.cli._arguments import Seed, check_outputs, parse_list, parse_shape
+
+
+def simulate(
+    output: Annotated[str, typer.Option("--output", "-o", metavar="SCENE.nc", help="The scene file.")],
+    truth: Annotated[str, typer.Option(metavar="TRUTH.nc", help="The file of true AOD and mixing.")],
+    shape: Annotated[str, typer.Option(metavar="ROWSxCOLUMNS", help="Size in 4.4 km pixels.")] = "32x128",
+    components: Annotated[str, typer.Option(metavar="IDS", help="MISR components to mix.")] = "2,6,8,19",
+    kappa: Annotated[
+        float, typer.Option(metavar="NUMBER", help="Precision of the AOD field; larger is smoother.")
+    ] = 100.0,
+    alpha: Annotated[
+        str | None,
+        typer.Option(metavar="0.8,0.4,0.2,0.2", help="Dirichlet parameters of the mixing, one a component."),
+    ] = None,
+    mean_aod: Annotated[float, typer.Option(metavar="NUMBER", help="Mean AOD of the field.")] = 0.5,
+    noise: Annotated[
+        float, typer.Option(metavar="NUMBER", help="Noise as a fraction of each channel's mean.")
+    ] = 0.1,
+    seed: Seed = 0,
+) -> None:
+    """Simulate a MISR scene over a black surface, and its truth."""
+    n_rows, n_columns = parse_shape(shape)
+    component_ids = parse_list("--components", components, int)
+    alpha_values = None if alpha is None else parse_list("--alpha", alpha, float)
+    check_outputs([output, truth])
+
+    from pyaod._netcdf import write_dataset
+
+    scene, true_state = pyaod.simulate(
+        shape=(n_rows, n_columns),
+        components=component_ids,
+        kappa=kappa,
+        alpha=alpha_values,
+        mean_aod=mean_aod,
+        noise=noise,
+        seed=seed,
+    )
+    # The scene appears only once its truth has, so a failed write leaves no mismatched pair.
+    with atomic_output(output) as temporary:
+        scene.save(temporary)
+        write_dataset(true_state, truth)
+    print(f"Wrote {output} ({n_rows} x {n_columns} simulated pixels) and {truth}")

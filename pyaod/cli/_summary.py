@@ -1,0 +1,30 @@
+"""The few lines printed about a result."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def summarise(result: "xr.Dataset") -> str:
+    import numpy as np
+
+    retrieved = np.isfinite(result["aod"].values)
+    lines = [f"Retrieved {retrieved.sum():,} of {retrieved.size:,} {result.attrs['sensor']} pixels"]
+    if not retrieved.any():
+        return lines[0]
+
+    lines[0] += f" by {result.attrs['method']} in {result.attrs['solver_seconds']:.1f} s"
+    aod = result["aod"].values[retrieved]
+    lines.append(
+        f"AOD at {result['aod'].attrs['wavelength_nm']:g} nm: median {np.median(aod):.3f}, "
+        f"range {aod.min():.3f} to {aod.max():.3f}, "
+        f"median uncertainty {np.median(result['aod_sd'].values[retrieved]):.3f}"
+    )
+    convergence = "Converged" if result.attrs["converged"] else "Not converged everywhere (see quality_flag)"
+    if "aod_rhat" in result:
+        convergence += (
+            f": largest R-hat {float(result['aod_rhat'].max()):.3f}, "
+            f"median effective sample size {float(result['aod_ess'].median()):,.0f}"
+        )
+    return "\n".join([*lines, convergence])
