@@ -9,11 +9,11 @@ import json
 import os
 import re
 import shutil
-import struct
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,12 +23,10 @@ import numpy as np
 
 from pyaod._files import PathLike
 from pyaod.errors import InputError
+from pyaod.io._hdf4_integrity import read_index, verify_checksums
 
 _WORKER = Path(__file__).with_name("_hdf4_worker.py")
 _TIME_LIMIT_SECONDS = 120
-_BLOCK_HEADER = struct.Struct(">Hi")  # number of descriptors, offset of the next block
-_DESCRIPTOR = struct.Struct(">HHii")  # tag, reference, offset, length
-_UNUSED_TAG = 1
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,19 @@ class Hdf4Content:
 
 def read_hdf4(path: PathLike, names: Iterable[str]) -> Hdf4Content:
     """Read those of the named fields that the file has."""
-    _check_complete(path)
+    elements = read_index(path)
+    # The checksums take about as long as the child process, so the two overlap.
+    with ThreadPoolExecutor(1) as pool:
+        verification = pool.submit(verify_checksums, path, elements)
+        output = _run_worker(path, names)
+        verification.result()
+    with np.load(io.BytesIO(output)) as archive:
+        fields = dict(archive)
+    header = json.loads(fields.pop("header").tobytes())
+    return Hdf4Content(fields, header["attributes"], header["inventory"])
+
+
+def _run_worker(path: PathLike, names: Iterable[str]) -> bytes:
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     with _plain_name(path) as name:
         try:
@@ -68,32 +78,7 @@ def read_hdf4(path: PathLike, names: Iterable[str]) -> Hdf4Content:
         raise RuntimeError(f"the HDF4 reader could not run: {last_line}")
     if worker.returncode != 0:
         raise InputError(f"{path}: the file is damaged (the HDF4 library cannot read it)")
-    with np.load(io.BytesIO(worker.stdout)) as archive:
-        fields = dict(archive)
-    header = json.loads(fields.pop("header").tobytes())
-    return Hdf4Content(fields, header["attributes"], header["inventory"])
-
-
-def _check_complete(path: PathLike) -> None:
-    """Walk the chain of descriptor blocks, which says where in the file each piece of data lies."""
-    size = os.path.getsize(path)
-    truncated = InputError(f"{path}: the file is truncated (its index points beyond its {size:,} bytes)")
-    block, visited = 4, set()
-    with open(path, "rb") as file:
-        while block:
-            if block < 0 or block in visited:
-                raise InputError(f"{path}: the file is damaged (its index is broken)")
-            visited.add(block)
-            if block + _BLOCK_HEADER.size > size:
-                raise truncated
-            file.seek(block)
-            n_descriptors, block = _BLOCK_HEADER.unpack(file.read(_BLOCK_HEADER.size))
-            descriptors = file.read(n_descriptors * _DESCRIPTOR.size)
-            if len(descriptors) < n_descriptors * _DESCRIPTOR.size:
-                raise truncated
-            for tag, _, offset, length in _DESCRIPTOR.iter_unpack(descriptors):
-                if tag != _UNUSED_TAG and offset + length > size:
-                    raise truncated
+    return worker.stdout
 
 
 @contextmanager
