@@ -1,0 +1,33 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pyaod
+from tests.io.examples import scene_arguments
+
+
+@pytest.fixture
+def environment():
+    """Makes a child process import the pyaod under test, wherever it starts."""
+    return os.environ | {"PYTHONPATH": str(Path(pyaod.__file__).parents[1]), "PYAOD_TRACEBACK": ""}
+
+
+@pytest.fixture
+def run(tmp_path, environment):
+    """Run the real command in the test's own folder."""
+
+    def run_command(*arguments):
+        command = [sys.executable, "-m", "pyaod", *map(str, arguments)]
+        return subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+
+    return run_command
+
+
+@pytest.fixture
+def scene_file(tmp_path):
+    path = tmp_path / "scene.nc"
+    pyaod.Scene(**scene_arguments(surface_reflectance=0.0)).save(path)
+    return path
