@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -46,8 +46,12 @@ def _options(
     """Aerosol optical depth, with uncertainties, from satellite reflectances."""
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command line (by default the process's own) and return its exit status."""
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command line (by default the process's own) and exit with its status."""
+    sys.exit(_run(arguments))
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A file name that the terminal cannot encode must not fail a finished run.
         sys.stdout.reconfigure(errors="backslashreplace")

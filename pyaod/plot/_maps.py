@@ -139,7 +139,7 @@ def _draw_panel(figure: Figure, axes: Axes, panel: _Panel, frame: MapFrame | Pix
 
 def _title(result: xr.Dataset, retrieved: np.ndarray) -> str:
     parts = [str(result.attrs[name]) for name in ("sensor", "method") if name in result.attrs]
-    if result.attrs.get("source") == "simulated":
+    if result.attrs.get("inputs") == "simulated":
         parts.insert(0, "Simulated")
     if "time" in result.variables and result["time"].dtype.kind == "M":
         times = result["time"].values.ravel()

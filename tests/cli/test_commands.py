@@ -18,9 +18,13 @@ def test_version(run):
 
 
 def test_help_lists_the_commands_without_loading_the_library(environment):
-    script = "import sys, pyaod.cli; pyaod.cli.main(['--help']); print(*sys.modules, file=sys.stderr)"
+    script = (
+        "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr));"
+        "import pyaod.cli; pyaod.cli.main(['--help'])"
+    )
     outcome = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
     assert {"demo", "retrieve", "simulate", "plot", "table"} <= set(outcome.stdout.split())
+    assert "typer" in outcome.stderr.split()
     assert not {"numpy", "xarray", "matplotlib"} & set(outcome.stderr.split())
 
 

@@ -25,7 +25,9 @@ def plot_while(tmp_path, monkeypatch):
 
     def run(event):
         monkeypatch.setattr(os, "fsync", lambda descriptor: event())
-        return main(["plot", "result.nc", "-o", "map.png"])
+        with pytest.raises(SystemExit) as stopped:
+            main(["plot", "result.nc", "-o", "map.png"])
+        return stopped.value.code
 
     return run
 

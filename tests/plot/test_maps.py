@@ -29,13 +29,14 @@ def test_a_result_without_positions_is_drawn_on_pixel_axes(picture):
 
 
 def test_truth_shares_the_scale_and_the_error_is_centred(picture):
-    result = example_result((32, 128))
+    result = example_result((32, 128)).assign_attrs(inputs="simulated")
     figure = plot_result(result, picture, truth=result - 0.05)
     retrieved, _, truth, error = (axes.images[0] for axes in figure.axes)
     assert retrieved.get_clim() == truth.get_clim()
     assert_allclose(error.get_array(), 0.05)
     assert error.get_clim()[0] == -error.get_clim()[1]
     assert figure.axes[0].get_box_aspect() == 0.25
+    assert figure.get_suptitle().startswith("Simulated")
 
 
 def test_a_map_is_framed_on_the_retrieved_cells_and_leaves_gaps(picture):
