@@ -1,0 +1,42 @@
+"""`pyaod table`: build and describe look-up tables."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pyaod.cli._arguments import check_outputs, parse_list
+
+app = typer.Typer(help="Build and describe look-up tables.", no_args_is_help=True)
+
+
+@app.command()
+def build(
+    sensor: Annotated[str, typer.Option(help="misr, modis, or a TOML file that describes a sensor.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The table file to write.")],
+    components: Annotated[
+        str | None, typer.Option(help="Component ids, such as 2,6,8,19. MISR has 1-21 and MODIS 1-5.")
+    ] = None,
+    streams: Annotated[int, typer.Option(help="Discrete ordinates; an even number, 8 to 64.")] = 16,
+    workers: Annotated[int, typer.Option("--workers", "--threads", help="Threads to compute on.")] = 1,
+) -> None:
+    """Compute a table by Mie theory and polarised radiative transfer. This takes minutes."""
+    from pyaod.cli._progress import progress_bar
+    from pyaod.optics import build_table, builtin_sensor, read_sensor
+
+    is_file = Path(sensor).name != sensor or Path(sensor).suffix
+    description = read_sensor(sensor) if is_file else builtin_sensor(sensor)
+    if components is not None:
+        description = description.with_components(parse_list("--components", components, int))
+    check_outputs([output], [sensor] if is_file else [])
+    with progress_bar() as progress:
+        table = build_table(description, streams=streams, workers=workers, progress=progress)
+    table.save(output)
+
+
+@app.command()
+def info(table: Annotated[str, typer.Argument(help="misr, modis, or a table file.")]) -> None:
+    """Print a table's bands, ranges and components."""
+    from pyaod.optics import open_table
+
+    typer.echo(open_table(table).describe())

@@ -1,0 +1,118 @@
+"""The layout of a table file, its packing and its checks."""
+
+import numpy as np
+import xarray as xr
+
+from pyaod.optics.components import require
+from pyaod.optics.sensors import find_components
+
+_CHANNEL = ("aod", "component", "band")
+# Name: dimensions, in the order of interpolation, and meaning.
+_VARIABLES = {
+    "multiple_scattering": (
+        ("solar_zenith", "view_zenith", "relative_azimuth", "surface_pressure", *_CHANNEL),
+        "multiply scattered reflectance times (mu + mu0) / (air_weight + aerosol_weight)",
+    ),
+    "air_weight": (("air_mass", "fine_pressure", *_CHANNEL), "weight of single scattering by air"),
+    "aerosol_weight": (("air_mass", "fine_pressure", *_CHANNEL), "weight of single scattering by aerosol"),
+    "air_phase_function": (("scattering_angle",), "P11 of air"),
+    "aerosol_phase_function": (("scattering_angle", *_CHANNEL), "P11 of the aerosol"),
+    "transmittance": (
+        ("fine_zenith", "surface_pressure", *_CHANNEL),
+        "one-way transmittance, direct and diffuse",
+    ),
+    "spherical_albedo": (
+        ("surface_pressure", *_CHANNEL),
+        "albedo of the atmosphere for diffuse light from below",
+    ),
+    "extinction_ratio": (_CHANNEL, "optical depth in the band over that at the reference wavelength"),
+    "single_scattering_albedo": (_CHANNEL, "single-scattering albedo of the aerosol"),
+    "asymmetry": (_CHANNEL, "asymmetry parameter of the aerosol"),
+    "rayleigh_depth": (("band",), "optical depth of air at 1013.25 hPa"),
+    "wavelength": (("band",), "centre of the band, nm"),
+}
+DIMENSIONS = {name: dimensions for name, (dimensions, _) in _VARIABLES.items()}
+_AXIS_UNITS = {
+    **dict.fromkeys(
+        ("solar_zenith", "view_zenith", "relative_azimuth", "fine_zenith", "scattering_angle"), "degree"
+    ),
+    **dict.fromkeys(("surface_pressure", "fine_pressure"), "hPa"),
+    **dict.fromkeys(("aod", "air_mass"), "1"),
+}
+
+# The one large variable holds exp(_LOG_STEP * stored): 0.025 % at worst, and it compresses well.
+_PACKED = "multiple_scattering"
+_LOG_STEP = 5e-4
+
+
+def pack(dataset: xr.Dataset) -> xr.Dataset:
+    """The dataset as it is stored, from one that holds physical values."""
+    packed = dataset.assign_attrs(pyaod_format="table/1")
+    for name, (dimensions, meaning) in _VARIABLES.items():
+        values = dataset[name].to_numpy()
+        if not np.isfinite(values).all() or (name == _PACKED and values.min() <= 0):
+            raise ArithmeticError(f"radiative transfer gave an unphysical {name}; try more streams")
+        attributes: dict[str, object] = {"long_name": meaning}
+        if name == _PACKED:
+            values = np.clip(np.rint(np.log(values) / _LOG_STEP), -32767, 32767).astype(np.int16)
+            attributes |= {"log_step": _LOG_STEP, "comment": "value = exp(log_step * stored)"}
+        elif len(dimensions) > 1:
+            values = values.astype(np.float32)
+        packed[name] = (dimensions, values, attributes)
+    return packed.assign_coords(
+        {name: packed[name].assign_attrs(units=unit) for name, unit in _AXIS_UNITS.items()}
+    )
+
+
+def unpack(variable: xr.DataArray) -> np.ndarray:
+    """Physical values as contiguous float32."""
+    if variable.name != _PACKED:
+        return np.ascontiguousarray(variable.to_numpy(), dtype=np.float32)
+    values = np.multiply(variable.to_numpy(), variable.attrs["log_step"], dtype=np.float32, order="C")
+    return np.exp(values, out=values)
+
+
+def encoding(dataset: xr.Dataset) -> dict[str, dict[str, object]]:
+    compressed = {"zlib": True, "complevel": 6, "shuffle": True, "_FillValue": None}
+    return {
+        name: {
+            **compressed,
+            "chunksizes": (1, *dataset[name].shape[1:]) if name == _PACKED else dataset[name].shape,
+        }
+        for name, dimensions in DIMENSIONS.items()
+        if len(dimensions) > len(_CHANNEL)
+    }
+
+
+def _is_positive_number(value: object) -> bool:
+    return isinstance(value, int | float | np.integer | np.floating) and bool(0 < value < np.inf)
+
+
+def check(dataset: xr.Dataset) -> None:
+    """Raise InputError unless the dataset is a whole table."""
+    layout = {**DIMENSIONS, **{name: (name,) for name in (*_AXIS_UNITS, "component")}}
+    for name, dimensions in {**layout, "component_name": ("component",)}.items():
+        require(name in dataset.variables, f"the variable {name} is missing")
+        require(dataset[name].dims == dimensions, f"{name} must have the dimensions {', '.join(dimensions)}")
+    for name in layout:
+        values = dataset[name].to_numpy()
+        require(values.size and values.dtype.kind in "fiu", f"{name} must hold numbers")
+        require(np.isfinite(values).all(), f"{name} has missing values")
+        require(name in (_PACKED, "asymmetry") or values.min() >= 0, f"{name} has negative values")
+        if name in _AXIS_UNITS:
+            require(
+                values.size > 1 and (values[1:] > values[:-1]).all(), f"{name} must have increasing nodes"
+            )
+    require(dataset["aod"][0] == 0, "aod must start at 0")
+    require(
+        _is_positive_number(dataset[_PACKED].attrs.get("log_step")), f"{_PACKED} needs a positive log_step"
+    )
+    for name in ("sensor", "reference_wavelength_nm", "default_components"):
+        require(name in dataset.attrs, f"the attribute {name} is missing")
+    require(
+        _is_positive_number(dataset.attrs["reference_wavelength_nm"]),
+        "reference_wavelength_nm is not a number",
+    )
+    held = dataset["component"].to_numpy().tolist()
+    find_components(held, held)
+    find_components(np.ravel(dataset.attrs["default_components"]).tolist(), held)

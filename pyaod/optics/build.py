@@ -1,0 +1,160 @@
+"""Computing a look-up table."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import version
+from itertools import product
+
+import numpy as np
+import xarray as xr
+
+from pyaod._version import __version__
+from pyaod.optics import _phase, _table_file
+from pyaod.optics._geometry import cosine
+from pyaod.optics.components import Component, require
+from pyaod.optics.scattering import component_scattering
+from pyaod.optics.sensors import Grid, Sensor, builtin_sensor
+from pyaod.optics.table import Table
+from pyaod.optics.transfer import mixture_columns
+
+Progress = Callable[[str, int, int], None]
+
+
+def build_table(
+    sensor: Sensor | str, *, streams: int = 16, workers: int = 1, progress: Progress | None = None
+) -> Table:
+    """Compute the table of a sensor, or of "misr" or "modis", by polarised radiative transfer.
+
+    `workers` is a number of threads, and does not change the result.
+    `progress` is called with the stage, the steps done and the steps in all.
+    """
+    if isinstance(sensor, str):
+        sensor = builtin_sensor(sensor)
+    require(
+        streams in range(8, _phase.MAX_STREAMS + 1, 2), f"streams must be even, 8 to {_phase.MAX_STREAMS}"
+    )
+    require(workers >= 1, "workers must be at least 1")
+    report = progress or (lambda stage, done, total: None)
+    axes = _axes(sensor.grid)
+    n_components, n_suns = len(sensor.components), len(sensor.grid.zenith)
+
+    # All the quick work comes first, so that a faulty component fails before any long transfer.
+    parts = []
+    for position, component in enumerate(sensor.components):
+        report("Scattering", position, n_components)
+        parts.append(_single_scattering(sensor, component, axes, streams))
+    report("Scattering", n_components, n_components)
+
+    def advance(position: int, suns_done: int) -> None:
+        report("Radiative transfer", position * n_suns + suns_done, n_components * n_suns)
+
+    advance(0, 0)
+    for position, component in enumerate(sensor.components):
+        parts[position] |= _transfer(sensor, component, axes, streams, workers, partial(advance, position))
+
+    variables = {
+        name: (_table_file.DIMENSIONS[name], np.stack([part[name] for part in parts], axis=-2))
+        for name in parts[0]
+    }
+    dataset = xr.Dataset(variables, axes)
+    dataset["air_phase_function"] = (
+        "scattering_angle",
+        _phase.phase_function(_phase.rayleigh_matrix(), axes["scattering_angle"]),
+    )
+    dataset["rayleigh_depth"] = ("band", np.array(sensor.rayleigh_depth))
+    dataset["wavelength"] = ("band", np.array(sensor.wavelength, dtype=float))
+    dataset["component"] = np.array([component.id for component in sensor.components], dtype=np.int32)
+    dataset["component_name"] = ("component", [component.name for component in sensor.components])
+    dataset.attrs = {
+        "sensor": sensor.name,
+        "reference_wavelength_nm": float(sensor.reference_wavelength),
+        "default_components": np.array(sensor.default_components, dtype=np.int32),
+        "source": f"pyaod {__version__}, sasktran2 {version('sasktran2')}, {streams} streams",
+    }
+    # Packing now makes the table the same before and after it is saved.
+    return Table(_table_file.pack(dataset), f"{sensor.name} (built in memory)")
+
+
+def _axes(grid: Grid) -> dict[str, np.ndarray]:
+    """The given nodes, and finer ones for the terms that vary quickly but cost little."""
+    first, last = grid.zenith[0], grid.zenith[-1]
+    longest = 1 / cosine(last) + 1 / cosine(grid.max_view_zenith)
+    most_forward = np.floor(179 - last - grid.max_view_zenith)
+    axes = {
+        "aod": grid.aod,
+        "solar_zenith": grid.zenith,
+        "view_zenith": grid.view_zenith,
+        "relative_azimuth": grid.relative_azimuth,
+        "surface_pressure": grid.surface_pressure,
+        "fine_zenith": np.interp(np.sin(np.linspace(0, np.pi / 2, 49)), (0, 1), (first, last)),
+        "fine_pressure": np.linspace(grid.surface_pressure[0], grid.surface_pressure[-1], 11),
+        # The margins keep rounding at the grid's corners from falling outside.
+        "air_mass": np.geomspace(1.999, longest * 1.001, 32),
+        "scattering_angle": np.r_[np.arange(most_forward, 170, 0.5), np.linspace(170, 180, 51)],
+    }
+    return {name: np.array(nodes, dtype=float) for name, nodes in axes.items()}
+
+
+def _cases(
+    sensor: Sensor, pressures: np.ndarray
+) -> tuple[list[tuple[float, int, float]], tuple[int, int, int]]:
+    """Every (AOD, band, pressure), and the shape (pressure, AOD, band) that they fill."""
+    bands = range(len(sensor.wavelength))
+    cases = [(aod, band, pressure) for pressure, aod, band in product(pressures, sensor.grid.aod, bands)]
+    return cases, (len(pressures), len(sensor.grid.aod), len(bands))
+
+
+def _single_scattering(
+    sensor: Sensor, component: Component, axes: dict[str, np.ndarray], streams: int
+) -> dict[str, np.ndarray]:
+    nodes, angle = sensor.grid.aod, axes["scattering_angle"]
+    optics = [[component_scattering(component, band, aod) for band in sensor.wavelength] for aod in nodes]
+    reference = [
+        [component_scattering(component, sensor.reference_wavelength, aod).extinction] for aod in nodes
+    ]
+    cases, shape = _cases(sensor, axes["fine_pressure"])
+    weights = mixture_columns(sensor, [(component, 1.0)], cases).single_scatter_weights(
+        axes["air_mass"], streams
+    )
+    air_weight, aerosol_weight = weights.transpose(1, 2, 0).reshape(2, -1, *shape)
+    phase = np.array([[band.phase_function(angle) for band in node] for node in optics])
+    return {
+        "extinction_ratio": np.array([[band.extinction for band in node] for node in optics]) / reference,
+        "single_scattering_albedo": np.array(
+            [[band.single_scattering_albedo for band in node] for node in optics]
+        ),
+        "asymmetry": np.array([[band.asymmetry for band in node] for node in optics]),
+        "aerosol_phase_function": np.moveaxis(phase, -1, 0),
+        "air_weight": air_weight,
+        "aerosol_weight": aerosol_weight,
+    }
+
+
+def _transfer(
+    sensor: Sensor,
+    component: Component,
+    axes: dict[str, np.ndarray],
+    streams: int,
+    workers: int,
+    advance: Callable[[int], None],
+) -> dict[str, np.ndarray]:
+    cases, shape = _cases(sensor, axes["surface_pressure"])
+    columns = mixture_columns(sensor, [(component, 1.0)], cases)
+    suns, views, azimuths = axes["solar_zenith"], axes["view_zenith"], axes["relative_azimuth"]
+    source = np.empty((suns.size, views.size, azimuths.size, len(cases)))
+    for row, sun in enumerate(suns):
+        # By reciprocity, views lower than the Sun are found later, with the two exchanged.
+        higher = views[: row + 1]
+        reflectance = columns.multiple_scattering(sun, higher, azimuths, streams, workers)
+        weight = columns.single_scatter_weights(1 / cosine(sun) + 1 / cosine(higher), streams).sum(axis=1)
+        scale = (cosine(sun) + cosine(higher)) / weight
+        source[row, : row + 1] = np.moveaxis(reflectance * scale[..., None], 0, -1)
+        if row < views.size:
+            source[:row, row] = source[row, :row]
+        advance(row + 1)
+    transmittance, spherical_albedo = columns.surface_coupling(axes["fine_zenith"], streams, workers)
+    return {
+        "multiple_scattering": source.reshape(*source.shape[:3], *shape),
+        "transmittance": transmittance.T.reshape(-1, *shape),
+        "spherical_albedo": spherical_albedo.reshape(shape),
+    }

@@ -1,0 +1,95 @@
+"""Single scattering by a component: Mie theory summed over sizes, with a correction for shape."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyaod.errors import InputError
+from pyaod.optics import _dust, _phase, _sasktran
+from pyaod.optics.components import Component, Mode
+from pyaod.optics.sensors import require_wavelengths
+
+_TAIL = 4.5  # standard deviations of ln(radius) that are summed
+
+
+@dataclass(frozen=True, eq=False)
+class Scattering:
+    """Optics at one wavelength. `extinction` is in um2 for the modes' `amount`."""
+
+    extinction: float
+    single_scattering_albedo: float
+    matrix: np.ndarray
+
+    @property
+    def asymmetry(self) -> float:
+        return float(self.matrix[0] @ (_phase.WEIGHT * _phase.COSINE))
+
+    def phase_function(self, scattering_angle: ArrayLike) -> np.ndarray:
+        """P11, which averages 1 over the sphere, at angles in degrees."""
+        return _phase.phase_function(self.matrix, np.asarray(scattering_angle))
+
+
+def component_scattering(component: Component, wavelength: float, aod: float = 1.0) -> Scattering:
+    """The optics of a component at a wavelength in nm. `aod` matters only if its modes depend on it."""
+    require_wavelengths([wavelength])
+    try:
+        if bulk := component.bulk:
+            spheres = _spheres(component.modes_at(aod)[0], wavelength)
+            matrix = _dust.phase_matrix(spheres.matrix, bulk.asymmetry.at(wavelength))
+            return Scattering(
+                bulk.extinction.at(wavelength), bulk.single_scattering_albedo.at(wavelength), matrix
+            )
+        parts = [_mode_scattering(mode, wavelength) for mode in component.modes_at(aod)]
+    except InputError as error:
+        if type(error) is not InputError:
+            raise
+        raise InputError(f"component {component.id}: {error}") from None
+    extinction = sum(part.extinction for part in parts)
+    scattered = np.array([part.extinction * part.single_scattering_albedo for part in parts])
+    matrix = np.average([part.matrix for part in parts], axis=0, weights=scattered)
+    return Scattering(extinction, float(scattered.sum() / extinction), matrix)
+
+
+def _mode_scattering(mode: Mode, wavelength: float) -> Scattering:
+    spheres = _spheres(mode, wavelength)
+    if mode.spherical:
+        return spheres
+    # Shape changes the phase matrix far more than it does extinction, albedo or asymmetry.
+    matrix = _dust.phase_matrix(spheres.matrix, spheres.asymmetry)
+    return Scattering(spheres.extinction, spheres.single_scattering_albedo, matrix)
+
+
+def _size_quadrature(mode: Mode, n_radii: int) -> tuple[np.ndarray, np.ndarray]:
+    """Radii and the number of particles that each stands for, by the midpoint rule in ln(radius)."""
+    spread, centre = np.log(mode.geometric_sd), np.log(mode.median_radius)
+    area_centre = centre + (-1 if mode.by_volume else 2) * spread**2
+    # The upper tail is longer because small particles scatter as radius^6.
+    lowest = min(centre, area_centre) - _TAIL * spread
+    highest = max(centre, area_centre) + (_TAIL + 1) * spread
+    smallest, largest = np.log(mode.radius_range)
+    edges = np.linspace(max(lowest, smallest), min(highest, largest), n_radii + 1)
+    log_radius = (edges[1:] + edges[:-1]) / 2
+    share = np.exp(-0.5 * ((log_radius - centre) / spread) ** 2)
+    share *= mode.amount / share.sum()
+    radius = np.exp(log_radius)
+    return radius, share / (4 / 3 * np.pi * radius**3) if mode.by_volume else share
+
+
+@lru_cache(maxsize=1024)
+def _spheres(mode: Mode, wavelength: float) -> Scattering:
+    absorption = mode.imaginary_index.at(wavelength)
+    # Absorption damps the resonances, which otherwise need many radii to average out.
+    radius, number = _size_quadrature(mode, 800 if absorption > 1e-3 else 6000)
+    size_parameter = 2000 * np.pi * radius / wavelength
+    index = complex(mode.real_index.at(wavelength), -absorption)
+    q_extinction, q_scattering, s1, s2 = _sasktran.mie(size_parameter, index, _phase.COSINE)
+    area = number * np.pi * radius**2
+    across, along = number @ np.abs(s1) ** 2, number @ np.abs(s2) ** 2
+    matrix = np.stack([along + across, along - across, along + across, 2 * number @ (s1 * s2.conj()).real])
+    extinction = float(area @ q_extinction)
+    albedo = min(float(area @ q_scattering) / extinction, 1.0)
+    matrix /= matrix[0] @ _phase.WEIGHT
+    matrix.flags.writeable = False  # the cache shares it
+    return Scattering(extinction, albedo, matrix)

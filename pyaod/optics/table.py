@@ -1,0 +1,220 @@
+"""Look-up tables of the atmosphere, and reading them at any geometry."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pyaod._netcdf import read_dataset, write_dataset
+from pyaod.errors import InputError
+from pyaod.interpolation import interpolate
+from pyaod.optics import _table_file
+from pyaod.optics._geometry import cosine, scattering_angle
+from pyaod.optics.components import BAND_TOLERANCE, require
+from pyaod.optics.sensors import find_components
+
+_SHIPPED = ("misr", "modis")
+_GEOMETRY = ("solar_zenith", "view_zenith", "relative_azimuth", "surface_pressure")
+
+
+@dataclass(frozen=True, eq=False)
+class Atmosphere:
+    """A table at the geometry of n pixels.
+
+    Over a Lambertian surface A, reflectance = path_reflectance + transmittance A / (1 - spherical_albedo A).
+    Views that are not `inside` the table hold NaN; `spherical_albedo` is NaN where the pressure is outside.
+    """
+
+    path_reflectance: np.ndarray  # (n, view, node, component, band)
+    transmittance: np.ndarray  # (n, view, node, component, band), down times up
+    spherical_albedo: np.ndarray  # (n, node, component, band)
+    inside: np.ndarray  # (n, view)
+
+
+def _frozen(variable: xr.DataArray) -> np.ndarray:
+    # Shipped tables are cached, so a caller's write would reach every other caller.
+    values = np.array(variable, dtype=float, order="C")
+    values.flags.writeable = False
+    return values
+
+
+class Table:
+    """The atmosphere for each component, band and AOD node. Get one from `open_table` or `build_table`."""
+
+    def __init__(self, dataset: xr.Dataset, name: str) -> None:
+        try:
+            _table_file.check(dataset)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        self._dataset = dataset
+        self.name = name
+        self.sensor = str(dataset.attrs["sensor"])
+        self.source = str(dataset.attrs.get("source", "unknown"))
+        self.components = tuple(int(id_) for id_ in dataset["component"].to_numpy())
+        self.component_names = tuple(str(label) for label in dataset["component_name"].to_numpy())
+        self.default_components = tuple(int(id_) for id_ in np.ravel(dataset.attrs["default_components"]))
+        self.wavelength = _frozen(dataset["wavelength"])
+        self.reference_wavelength = float(dataset.attrs["reference_wavelength_nm"])
+        self.rayleigh_depth = _frozen(dataset["rayleigh_depth"])
+        self.aod = _frozen(dataset["aod"])
+        # Each (node, component, band).
+        self.extinction_ratio = _frozen(dataset["extinction_ratio"])
+        self.single_scattering_albedo = _frozen(dataset["single_scattering_albedo"])
+        self.asymmetry = _frozen(dataset["asymmetry"])
+        self._ranges = {name: (float(dataset[name][0]), float(dataset[name][-1])) for name in _GEOMETRY}
+
+    def __repr__(self) -> str:
+        return f"<Table {self.name}: components {self.components}, bands {self.wavelength.tolist()} nm>"
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The lowest and highest value of each argument of `at` that the table covers."""
+        return dict(self._ranges)
+
+    def describe(self) -> str:
+        """A summary for people to read."""
+
+        def row(values: Iterable[float], style: str = "g") -> str:
+            return " ".join(format(value, style) for value in values)
+
+        facts = {
+            "table": self.name,
+            "sensor": self.sensor,
+            "made by": self.source,
+            "bands, nm": row(self.wavelength),
+            "Rayleigh depth": row(self.rayleigh_depth, ".4f"),
+            f"AOD at {self.reference_wavelength:g} nm": row(self.aod),
+            **{
+                name.replace("_", " "): "{:g} to {:g}".format(*limits)
+                for name, limits in self._ranges.items()
+            },
+            "default components": row(self.default_components, "d"),
+        }
+        node = int(np.abs(self.aod - 0.5).argmin())
+        lines = [f"{label:<20}{text}" for label, text in facts.items()]
+        lines += [
+            "",
+            f"id, extinction ratio | single-scattering albedo by band at AOD {self.aod[node]:g}, name",
+        ]
+        for position, (id_, name) in enumerate(zip(self.components, self.component_names, strict=True)):
+            ratio, albedo = (
+                self.extinction_ratio[node, position],
+                self.single_scattering_albedo[node, position],
+            )
+            lines.append(f"{id_:>3}  {row(ratio, '.3f')} | {row(albedo, '.3f')}  {name}")
+        return "\n".join(lines)
+
+    def select(self, components: Sequence[int] | None = None, wavelength: ArrayLike | None = None) -> "Table":
+        """The given components, and the bands nearest the given wavelengths (nm), in the order given."""
+        ids = self.components if components is None else tuple(components)
+        try:
+            positions = find_components(ids, self.components)
+            bands = self._find_bands(self.wavelength if wavelength is None else wavelength)
+        except InputError as error:
+            raise InputError(f"table {self.name}: {error}") from None
+        if ids == self.components and bands == list(range(self.wavelength.size)):
+            return self
+        defaults = self.default_components if set(self.default_components) <= set(ids) else ids
+        subset = self._dataset.isel(component=positions, band=bands)
+        return Table(subset.assign_attrs(default_components=np.array(defaults, dtype=np.int32)), self.name)
+
+    def _find_bands(self, wavelength: ArrayLike) -> list[int]:
+        listing = f"its bands are at {', '.join(f'{band:g}' for band in self.wavelength)} nm"
+        bands: list[int] = []
+        for wanted in np.ravel(wavelength).astype(float):
+            distance = np.abs(wanted / self.wavelength - 1)
+            nearest = int(distance.argmin())
+            require(distance[nearest] <= BAND_TOLERANCE, f"no band matches {wanted:g} nm; {listing}")
+            require(nearest not in bands, f"two wavelengths match {self.wavelength[nearest]:g} nm; {listing}")
+            bands.append(nearest)
+        require(bands, f"no wavelength is given; {listing}")
+        return bands
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_dataset(self._dataset, path, _table_file.encoding(self._dataset))
+
+    @cached_property
+    def _grids(self) -> dict[str, tuple[list[np.ndarray], np.ndarray]]:
+        """The axes and values of each interpolated variable; unpacked late, as most tables are cut first."""
+        grids = {}
+        for name, dimensions in _table_file.DIMENSIONS.items():
+            axes = [axis for axis in dimensions if axis not in ("aod", "component", "band")]
+            if axes:
+                nodes = [np.array(self._dataset[axis], dtype=float) for axis in axes]
+                grids[name] = nodes, _table_file.unpack(self._dataset[name])
+        return grids
+
+    def at(
+        self,
+        solar_zenith: ArrayLike,
+        view_zenith: ArrayLike,
+        relative_azimuth: ArrayLike,
+        surface_pressure: ArrayLike,
+        *,
+        threads: int | None = None,
+    ) -> Atmosphere:
+        """Interpolate to n pixels: solar zenith and pressure (n,), view zenith and azimuth (n, view).
+
+        Angles are in degrees and pressure in hPa. Azimuth 0 is backscatter, and any azimuth is folded
+        into 0-180. Geometry that is missing or outside the table is flagged, never clamped.
+        """
+        sun, view, azimuth, pressure = (
+            np.asarray(values, dtype=float)
+            for values in (solar_zenith, view_zenith, relative_azimuth, surface_pressure)
+        )
+        require(
+            view.ndim == 2 and azimuth.shape == view.shape and sun.shape == pressure.shape == view.shape[:1],
+            "solar_zenith, view_zenith, relative_azimuth and surface_pressure need the shapes (n,), "
+            f"(n, view), (n, view), (n,), not {sun.shape}, {view.shape}, {azimuth.shape}, {pressure.shape}",
+        )
+
+        def read(name: str, *coordinates: np.ndarray) -> np.ndarray:
+            axes, values = self._grids[name]
+            return interpolate(
+                axes, values, np.stack(np.broadcast_arrays(*coordinates), axis=-1), threads=threads
+            )
+
+        spherical_albedo = read("spherical_albedo", pressure)
+        sun, pressure = sun[:, None], pressure[:, None]
+        with np.errstate(invalid="ignore"):
+            azimuth = np.abs((azimuth + 180) % 360 - 180)
+            inside = np.ones(view.shape, dtype=bool)
+            for values, (lowest, highest) in zip(
+                (sun, view, azimuth, pressure), self._ranges.values(), strict=True
+            ):
+                inside &= (values >= lowest) & (values <= highest)
+            view = np.where(inside, view, np.nan)
+            cos_sun, cos_view = cosine(sun), cosine(view)
+            angle = scattering_angle(sun, view, azimuth)
+        air_mass = 1 / cos_sun + 1 / cos_view
+
+        # path = [W_aerosol (P_aerosol + J) + W_air (P_air + J)] / (mu + mu0), in place for speed.
+        source = read("multiple_scattering", sun, view, azimuth, pressure)
+        path = read("aerosol_phase_function", angle)
+        path += source
+        path *= read("aerosol_weight", air_mass, pressure)
+        source += read("air_phase_function", angle)[..., None, None, None]
+        source *= read("air_weight", air_mass, pressure)
+        path += source
+        path *= (1 / (cos_sun + cos_view)).astype(np.float32)[..., None, None, None]
+
+        transmittance = read("transmittance", view, pressure)
+        transmittance *= read("transmittance", sun, pressure)
+        return Atmosphere(path, transmittance, spherical_albedo, inside)
+
+
+@cache
+def _open_shipped(name: str) -> Table:
+    return Table(read_dataset(Path(__file__).parent / "tables" / f"{name}.nc", "table"), name)
+
+
+def open_table(name_or_path: str | os.PathLike[str]) -> Table:
+    """Open the shipped table "misr" or "modis", or a table file."""
+    if isinstance(name_or_path, str) and name_or_path.lower() in _SHIPPED:
+        return _open_shipped(name_or_path.lower())
+    return Table(read_dataset(name_or_path, "table"), os.fspath(name_or_path))
