@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any
 
 import typer
 
@@ -46,9 +46,12 @@ def _options(
     """Aerosol optical depth, with uncertainties, from satellite reflectances."""
 
 
-def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Run a command line (by default the process's own) and exit with its status."""
-    sys.exit(_run(arguments))
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the given command line and return its status. Given none, run the process's own and exit."""
+    status = _run(arguments)
+    if arguments is None:
+        sys.exit(status)
+    return status
 
 
 def _run(arguments: Sequence[str] | None) -> int:

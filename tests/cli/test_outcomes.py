@@ -25,9 +25,7 @@ def plot_while(tmp_path, monkeypatch):
 
     def run(event):
         monkeypatch.setattr(os, "fsync", lambda descriptor: event())
-        with pytest.raises(SystemExit) as stopped:
-            main(["plot", "result.nc", "-o", "map.png"])
-        return stopped.value.code
+        return main(["plot", "result.nc", "-o", "map.png"])
 
     return run
 
