@@ -1,0 +1,187 @@
+// Projected Newton descent on the AOD field, under the Armijo rule. Each pixel's mixing is kept at
+// its best for the pixel's AOD, which leaves one sparse system for the whole field.
+#include <memory>
+
+#include "kernels.hpp"
+#include "lattice_solver.hpp"
+
+using namespace pyaod;
+
+namespace {
+
+constexpr double ARMIJO_FRACTION = 0.1;
+constexpr int MAX_HALVINGS = 20;
+// Keeps the system positive definite where the data say nothing.
+constexpr double MIN_CURVATURE = 1e-3;
+constexpr double PINNED_CURVATURE = 1e30;
+
+struct Point {
+    std::vector<double> aod, mixing, gradient, curvature;
+    double objective = 0, roughness = 0;
+};
+
+}  // namespace
+
+struct pyaod_descent {
+    pyaod_descent(const pyaod_model &description, pyaod_execution execution)
+        : model(description),
+          kernels(kernels_for(execution)),
+          n_threads(execution.n_threads),
+          solver(model),
+          scratch_size(linearisation_scratch(model)),
+          scratch(n_threads * scratch_size),
+          profiles(model.n_pixels),
+          mixing_slope(model.n_pixels * model.n_components) {}
+
+    // Refits the point's mixing, and fills in the rest of it.
+    void evaluate(Point &point, const pyaod_hyperparameters &hyperparameters, const pyaod_laplace &laplace) {
+        const Index n = model.n_components, n_channels = model.n_channels;
+        parallel_chunks(model.n_pixels, 64, n_threads, [&](Index begin, Index end, int thread) {
+            for (Index p = begin; p < end; ++p) {
+                const ProfileDetail detail{
+                    &mixing_slope[p * n], laplace.mixing_variance + p * n, laplace.residual + p * n_channels,
+                    laplace.residual_slope + p * n_channels, laplace.fitted_variance + p * n_channels};
+                profiles[p] = kernels.profile(model, p, hyperparameters, point.aod[p], &point.mixing[p * n], detail,
+                                              &scratch[thread * scratch_size]);
+            }
+        });
+        const double kappa = *hyperparameters.kappa;
+        point.gradient.resize(model.n_pixels);
+        point.curvature.resize(model.n_pixels);
+        point.objective = point.roughness = 0;
+        for (Index p = 0; p < model.n_pixels; ++p) {
+            point.objective += profiles[p].objective;
+            point.gradient[p] = profiles[p].gradient;
+            point.curvature[p] = std::max(profiles[p].curvature, MIN_CURVATURE);
+            for (const std::int32_t neighbour : model.neighbours[p]) {
+                if (neighbour == NO_PIXEL) continue;
+                const double rise = point.aod[p] - point.aod[neighbour];
+                point.gradient[p] += kappa * rise;
+                if (neighbour < p) point.roughness += rise * rise;
+            }
+        }
+        point.objective += 0.5 * kappa * point.roughness;
+    }
+
+    // Pixels that the gradient presses against a bound go to it and take no part (Bertsekas 1982).
+    std::vector<double> newton_step(const Point &point, double kappa) {
+        std::vector<double> step(model.n_pixels), diagonal(point.curvature), own_step(model.n_pixels);
+        for (Index p = 0; p < model.n_pixels; ++p) {
+            step[p] = -point.gradient[p];
+            own_step[p] = step[p] / (diagonal[p] + N_NEIGHBOURS * kappa);
+            const double target = point.aod[p] + own_step[p];
+            if (model.clamp_aod(p, target) != target) diagonal[p] = PINNED_CURVATURE;
+        }
+        solver.factor(diagonal, kappa);
+        solver.solve(step);
+        factored_unpinned = true;
+        for (Index p = 0; p < model.n_pixels; ++p)
+            if (diagonal[p] == PINNED_CURVATURE) step[p] = own_step[p], factored_unpinned = false;
+        return step;
+    }
+
+    double step_size(const Point &point, const std::vector<double> &step, double kappa) const {
+        double largest = 0;
+        for (Index p = 0; p < model.n_pixels; ++p) {
+            const auto &around = model.neighbours[p];
+            const auto n_neighbours =
+                std::count_if(around.begin(), around.end(), [](auto q) { return q != NO_PIXEL; });
+            const double move = model.clamp_aod(p, point.aod[p] + step[p]) - point.aod[p];
+            const double size = move * move * (point.curvature[p] + kappa * static_cast<double>(n_neighbours));
+            if (!(size <= largest)) largest = size;
+            if (std::isnan(largest)) break;
+        }
+        return std::sqrt(largest);
+    }
+
+    // Returns the first-order change of the objective from point to trial.
+    double advance(const Point &point, const std::vector<double> &step, double length, Point &trial) const {
+        trial.aod.resize(model.n_pixels);
+        trial.mixing = point.mixing;
+        double predicted = 0;
+        for (Index p = 0; p < model.n_pixels; ++p) {
+            // One saturated pixel must not throw itself far and shorten the step of all the others.
+            const double limit = 0.5 + 0.5 * point.aod[p];
+            trial.aod[p] = model.clamp_aod(p, point.aod[p] + std::clamp(length * step[p], -limit, limit));
+            predicted += point.gradient[p] * (trial.aod[p] - point.aod[p]);
+        }
+        return predicted;
+    }
+
+    void run(const pyaod_hyperparameters &hyperparameters, Index max_steps, double tolerance, double *aod,
+             double *mixing, const pyaod_laplace &laplace, pyaod_descent_report &report) {
+        model.check(hyperparameters, 1);
+        model.check_state(aod, mixing, 1);
+        const Index n = model.n_components;
+        const double kappa = *hyperparameters.kappa;
+        Point point, trial;
+        for (Index p = 0; p < model.n_pixels; ++p) {
+            point.aod.push_back(model.clamp_aod(p, aod[p]));
+            double total = 0;
+            for (Index m = 0; m < n; ++m) total += mixing[p * n + m];
+            for (Index m = 0; m < n; ++m) point.mixing.push_back(std::max(mixing[p * n + m] / total, 1e-30));
+        }
+        evaluate(point, hyperparameters, laplace);
+        report = {0, 0, 0, 0, 1};
+        for (bool descending = true; descending;) {
+            const std::vector<double> step = newton_step(point, kappa);
+            report.last_step = step_size(point, step, kappa);
+            if (!(report.last_step > tolerance) || report.n_steps >= max_steps) break;
+            descending = false;
+            for (int n_halvings = 0; n_halvings < MAX_HALVINGS && !descending; ++n_halvings) {
+                const double predicted = advance(point, step, std::ldexp(1.0, -n_halvings), trial);
+                if (predicted >= 0) continue;
+                evaluate(trial, hyperparameters, laplace);
+                ++report.n_evaluations;
+                descending = trial.objective <= point.objective + ARMIJO_FRACTION * predicted;
+            }
+            if (descending) {
+                std::swap(point, trial);
+                ++report.n_steps;
+            } else {
+                evaluate(point, hyperparameters, laplace);
+            }
+        }
+        report.objective = point.objective;
+        report.roughness = point.roughness;
+        std::copy(point.aod.begin(), point.aod.end(), aod);
+        std::copy(point.mixing.begin(), point.mixing.end(), mixing);
+        add_aod_variance(point, kappa, laplace);
+    }
+
+    // Turns the variances at fixed AOD that evaluate left into marginal ones.
+    void add_aod_variance(const Point &point, double kappa, const pyaod_laplace &laplace) {
+        if (!factored_unpinned) solver.factor(point.curvature, kappa);
+        solver.inverse_diagonal(laplace.aod_variance);
+        for (Index p = 0; p < model.n_pixels; ++p) {
+            const double variance = laplace.aod_variance[p];
+            laplace.aod_curvature[p] = point.curvature[p];
+            for (Index i = p * model.n_components; i < (p + 1) * model.n_components; ++i)
+                laplace.mixing_variance[i] += variance * mixing_slope[i] * mixing_slope[i];
+            for (Index i = p * model.n_channels; i < (p + 1) * model.n_channels; ++i)
+                laplace.fitted_variance[i] += variance * laplace.residual_slope[i] * laplace.residual_slope[i];
+        }
+    }
+
+    const Model model;
+    const Kernels &kernels;
+    const int n_threads;
+    LatticeSolver solver;
+    const Index scratch_size;
+    std::vector<double> scratch;
+    std::vector<Profile> profiles;
+    std::vector<double> mixing_slope;
+    bool factored_unpinned = false;
+};
+
+pyaod_status pyaod_descent_create(const pyaod_model *model, pyaod_execution execution, pyaod_descent **descent) {
+    return guarded([&] { *descent = new pyaod_descent(*model, execution); });
+}
+
+void pyaod_descent_destroy(pyaod_descent *descent) { delete descent; }
+
+pyaod_status pyaod_descent_run(pyaod_descent *descent, const pyaod_hyperparameters *hyperparameters,
+                               int64_t max_steps, double tolerance, double *aod, double *mixing,
+                               const pyaod_laplace *laplace, pyaod_descent_report *report) {
+    return guarded([&] { descent->run(*hyperparameters, max_steps, tolerance, aod, mixing, *laplace, *report); });
+}

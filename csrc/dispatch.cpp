@@ -1,0 +1,44 @@
+// Which vector path this processor can run, and what each status means.
+#include "kernels.hpp"
+
+int pyaod_can_run(int32_t vector_path) {
+#if defined(__x86_64__)
+    if (vector_path == PYAOD_AVX2) return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    if (vector_path == PYAOD_AVX512)
+        return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+               __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
+#endif
+    return vector_path == PYAOD_PORTABLE;
+}
+
+int pyaod_has_openmp(void) {
+#ifdef _OPENMP
+    return 1;
+#else
+    return 0;
+#endif
+}
+
+const char *pyaod_status_message(pyaod_status status) {
+    switch (status) {
+        case PYAOD_OK: return "no error";
+        case PYAOD_BAD_SIZE: return "an array has a size that the kernel does not support";
+        case PYAOD_BAD_AXIS: return "an axis is too short, or its nodes are not finite and increasing";
+        case PYAOD_BAD_LATTICE: return "pixels are not distinct and in row-major order";
+        case PYAOD_BAD_VALUE: return "a bound, starting point or hyperparameter is out of range";
+        case PYAOD_BAD_EXECUTION: return "the thread count or vector path is not available";
+        case PYAOD_OUT_OF_MEMORY: return "out of memory";
+    }
+    return "unknown status";
+}
+
+const pyaod::Kernels &pyaod::kernels_for(pyaod_execution execution) {
+    constexpr int MAX_THREADS = 1024;
+    require(execution.n_threads >= 1 && execution.n_threads <= MAX_THREADS, PYAOD_BAD_EXECUTION);
+    require(pyaod_can_run(execution.vector_path), PYAOD_BAD_EXECUTION);
+#if defined(__x86_64__)
+    if (execution.vector_path == PYAOD_AVX512) return avx512_kernels;
+    if (execution.vector_path == PYAOD_AVX2) return avx2_kernels;
+#endif
+    return portable_kernels;
+}

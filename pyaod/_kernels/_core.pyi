@@ -1,0 +1,57 @@
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pyaod._kernels.arguments import Hyperparameters, Model
+from pyaod._kernels.execution import Execution
+
+MAX_COMPONENTS: int
+MAX_AXES: int
+CHANNEL_MULTIPLE: int
+MIN_AOD: float
+HAS_OPENMP: bool
+
+def can_run(vector_path: int) -> bool: ...
+def interpolate(
+    axes: Sequence[np.ndarray], values: np.ndarray, points: np.ndarray, execution: Execution
+) -> np.ndarray: ...
+def add_surface(
+    path_reflectance: np.ndarray,
+    transmittance: np.ndarray,
+    spherical_albedo: np.ndarray,
+    surface: np.ndarray,
+    execution: Execution,
+) -> np.ndarray: ...
+def mix(
+    aod_nodes: np.ndarray, values: np.ndarray, aod: np.ndarray, mixing: np.ndarray, execution: Execution
+) -> np.ndarray: ...
+def diagnose(draws: np.ndarray, execution: Execution) -> tuple[np.ndarray, np.ndarray]: ...
+
+class Sampler:
+    def __init__(
+        self,
+        model: Model,
+        aod: np.ndarray,
+        mixing: np.ndarray,
+        hyperparameters: Hyperparameters,
+        seed: int,
+        execution: Execution,
+    ) -> None: ...
+    def adapt(self, hyperparameters: Hyperparameters) -> None: ...
+    def sweep(
+        self, hyperparameters: Hyperparameters
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]: ...
+    def shift(self, hyperparameters: Hyperparameters, tile_size: int) -> None: ...
+    def moments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
+
+class Descent:
+    def __init__(self, model: Model, execution: Execution) -> None: ...
+    def run(
+        self,
+        aod: np.ndarray,
+        mixing: np.ndarray,
+        hyperparameters: Hyperparameters,
+        max_steps: int,
+        tolerance: float,
+    ) -> dict[str, Any]: ...

@@ -1,0 +1,278 @@
+# cython: language_level=3, auto_pickle=False
+"""Bindings of pyaod.h. Every array passes through `_array`, which fixes its type, layout and shape."""
+
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+from pyaod._kernels.c_interface cimport *
+
+from threading import Lock
+
+import numpy as np
+
+MAX_COMPONENTS = PYAOD_MAX_COMPONENTS
+MAX_AXES = PYAOD_MAX_AXES
+CHANNEL_MULTIPLE = PYAOD_CHANNEL_MULTIPLE
+MIN_AOD = PYAOD_MIN_AOD
+HAS_OPENMP = bool(pyaod_has_openmp())
+
+
+cdef object _array(name, value, dtype, tuple shape):
+    """An aligned C-contiguous array of the given type. None in `shape` stands for any length."""
+    array = np.asarray(value).astype(dtype, order="C", casting="same_kind", copy=False)
+    if not array.flags.aligned:
+        array = array.copy()
+    if array.shape != shape and (
+        array.ndim != len(shape) or any([n is not None and n != m for n, m in zip(shape, array.shape)])
+    ):
+        raise ValueError(f"{name} has shape {array.shape}, not {shape}")
+    return array
+
+
+cdef void *_data(array) except? NULL:
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef void *data = view.buf
+    PyBuffer_Release(&view)
+    return data
+
+
+cdef int _check(pyaod_status status) except -1:
+    if status == PYAOD_OUT_OF_MEMORY:
+        raise MemoryError
+    if status != PYAOD_OK:
+        raise ValueError(pyaod_status_message(status).decode())
+    return 0
+
+
+cdef pyaod_execution _execution(execution) except *:
+    return pyaod_execution(execution.n_threads, execution.vector_path)
+
+
+def can_run(int32_t vector_path):
+    return bool(pyaod_can_run(vector_path))
+
+
+def interpolate(axes, values, points, execution):
+    axes = [_array("an axis", axis, np.float64, (None,)) for axis in axes]
+    lengths = np.array([len(axis) for axis in axes], np.int64)
+    nodes = np.concatenate(axes)
+    cdef bint single = np.asarray(values).dtype == np.float32
+    values = _array("values", values, np.float32 if single else np.float64, (*lengths.tolist(), None))
+    points = _array("points", points, np.float64, (None, len(axes)))
+    out = np.empty((len(points), values.shape[-1]), values.dtype)
+    cdef pyaod_grid grid = pyaod_grid(len(axes), <int64_t *>_data(lengths), <double *>_data(nodes), out.shape[1])
+    cdef void *source = _data(values)
+    cdef void *target = _data(out)
+    cdef double *where = <double *>_data(points)
+    cdef int64_t n_points = len(points)
+    cdef pyaod_execution how = _execution(execution)
+    cdef pyaod_status status
+    with nogil:
+        if single:
+            status = pyaod_interpolate_float(&grid, <float *>source, n_points, where, <float *>target, how)
+        else:
+            status = pyaod_interpolate_double(&grid, <double *>source, n_points, where, <double *>target, how)
+    _check(status)
+    return out
+
+
+def add_surface(path_reflectance, transmittance, spherical_albedo, surface, execution):
+    path_reflectance = _array("path_reflectance", path_reflectance, np.float32, (None,) * 5)
+    n_pixels, n_views, n_nodes, n_components, n_bands = path_reflectance.shape
+    transmittance = _array("transmittance", transmittance, np.float32, path_reflectance.shape)
+    spherical_albedo = _array(
+        "spherical_albedo", spherical_albedo, np.float32, (n_pixels, n_nodes, n_components, n_bands))
+    surface = _array("surface", surface, np.float32, (n_pixels, n_bands))
+    out = np.empty((n_pixels, n_nodes, n_components, n_views * n_bands), np.float32)
+    cdef pyaod_atmosphere atmosphere = pyaod_atmosphere(
+        n_pixels, n_views, n_nodes * n_components, n_bands,
+        <float *>_data(path_reflectance), <float *>_data(transmittance), <float *>_data(spherical_albedo))
+    cdef float *ground = <float *>_data(surface)
+    cdef float *target = <float *>_data(out)
+    cdef pyaod_execution how = _execution(execution)
+    cdef pyaod_status status
+    with nogil:
+        status = pyaod_add_surface(&atmosphere, ground, target, how)
+    _check(status)
+    return out
+
+
+cdef class _Slices:
+    cdef pyaod_slices c
+    cdef object arrays
+
+    def __cinit__(self, aod_nodes, values):
+        aod_nodes = _array("aod_nodes", aod_nodes, np.float64, (None,))
+        values = _array("slices", values, np.float32, (None, len(aod_nodes), None, None))
+        # A view cannot be resized in place, and stops its base from being so.
+        self.arrays = aod_nodes.view(), values.view()
+        n_pixels, n_nodes, n_components, n_channels = values.shape
+        self.c = pyaod_slices(
+            n_pixels, n_nodes, n_components, n_channels, <double *>_data(aod_nodes), <float *>_data(values))
+
+
+def mix(aod_nodes, values, aod, mixing, execution):
+    cdef _Slices slices = _Slices(aod_nodes, values)
+    aod = _array("aod", aod, np.float64, (slices.c.n_pixels,))
+    mixing = _array("mixing", mixing, np.float64, (slices.c.n_pixels, slices.c.n_components))
+    out = np.empty((slices.c.n_pixels, slices.c.n_channels), np.float32)
+    cdef double *depth = <double *>_data(aod)
+    cdef double *fractions = <double *>_data(mixing)
+    cdef float *target = <float *>_data(out)
+    cdef pyaod_execution how = _execution(execution)
+    cdef pyaod_status status
+    with nogil:
+        status = pyaod_mix(&slices.c, depth, fractions, target, how)
+    _check(status)
+    return out
+
+
+cdef class _Model:
+    cdef pyaod_model c
+    cdef object arrays
+    cdef int64_t n_pixels, n_components, n_channels
+
+    def __cinit__(self, model):
+        cdef _Slices slices = _Slices(model.aod_nodes, model.misfit)
+        self.n_pixels = slices.c.n_pixels
+        self.n_components = slices.c.n_components
+        self.n_channels = slices.c.n_channels
+        row = _array("row", model.row, np.int32, (self.n_pixels,))
+        column = _array("column", model.column, np.int32, (self.n_pixels,))
+        max_aod = _array("max_aod", model.max_aod, np.float64, (self.n_pixels,))
+        self.arrays = slices, row, column, max_aod
+        self.c = pyaod_model(slices.c, <int32_t *>_data(row), <int32_t *>_data(column), <double *>_data(max_aod))
+
+
+cdef class _Hyperparameters:
+    cdef pyaod_hyperparameters c
+    cdef object arrays
+
+    def __cinit__(self, values, _Model model not None, tuple leading):
+        kappa = _array("kappa", values.kappa, np.float64, leading)
+        alpha = _array("alpha", values.alpha, np.float64, (*leading, model.n_components))
+        precision = _array("precision", values.precision, np.float64, (*leading, model.n_channels))
+        self.arrays = kappa, alpha, precision
+        self.c = pyaod_hyperparameters(<double *>_data(kappa), <double *>_data(alpha), <double *>_data(precision))
+
+
+cdef class Sampler:
+    cdef pyaod_sampler *handle
+    cdef _Model model
+    cdef int64_t n_chains
+    cdef object lock
+
+    def __cinit__(self, model, aod, mixing, hyperparameters, uint64_t seed, execution):
+        self.lock = Lock()
+        self.model = _Model(model)
+        aod = _array("aod", aod, np.float64, (None, self.model.n_pixels))
+        mixing = _array("mixing", mixing, np.float64, (*aod.shape, self.model.n_components))
+        self.n_chains = len(aod)
+        cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, (self.n_chains,))
+        cdef double *depth = <double *>_data(aod)
+        cdef double *fractions = <double *>_data(mixing)
+        cdef pyaod_execution how = _execution(execution)
+        cdef pyaod_status status
+        with nogil:
+            status = pyaod_sampler_create(
+                &self.model.c, self.n_chains, depth, fractions, &given.c, seed, how, &self.handle)
+        _check(status)
+
+    def __dealloc__(self):
+        pyaod_sampler_destroy(self.handle)
+
+    def adapt(self, hyperparameters):
+        cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, (self.n_chains,))
+        cdef pyaod_status status
+        with self.lock, nogil:
+            status = pyaod_sampler_adapt(self.handle, &given.c)
+        _check(status)
+
+    def sweep(self, hyperparameters):
+        cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, (self.n_chains,))
+        roughness = np.empty(self.n_chains)
+        log_mixing = np.empty((self.n_chains, self.model.n_components))
+        squared_residual = np.empty((self.n_chains, self.model.n_channels))
+        acceptance = np.empty((self.n_chains, 2))
+        aod = np.empty((self.n_chains, self.model.n_pixels), np.float32)
+        cdef pyaod_sweep_output output = pyaod_sweep_output(
+            <double *>_data(roughness), <double *>_data(log_mixing), <double *>_data(squared_residual),
+            <double *>_data(acceptance), <float *>_data(aod))
+        cdef pyaod_status status
+        with self.lock, nogil:
+            status = pyaod_sampler_sweep(self.handle, &given.c, &output)
+        _check(status)
+        return roughness, log_mixing, squared_residual, acceptance, aod
+
+    def shift(self, hyperparameters, int64_t tile_size):
+        cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, (self.n_chains,))
+        cdef pyaod_status status
+        with self.lock, nogil:
+            status = pyaod_sampler_shift(self.handle, &given.c, tile_size)
+        _check(status)
+
+    def moments(self):
+        mean, variance = np.empty((2, self.n_chains, self.model.n_pixels))
+        mixing = np.empty((self.n_chains, self.model.n_pixels, self.model.n_components))
+        with self.lock:
+            _check(pyaod_sampler_moments(
+                self.handle, <double *>_data(mean), <double *>_data(variance), <double *>_data(mixing)))
+        return mean, variance, mixing
+
+
+cdef class Descent:
+    cdef pyaod_descent *handle
+    cdef _Model model
+    cdef object lock
+
+    def __cinit__(self, model, execution):
+        self.lock = Lock()
+        self.model = _Model(model)
+        cdef pyaod_execution how = _execution(execution)
+        cdef pyaod_status status
+        with nogil:
+            status = pyaod_descent_create(&self.model.c, how, &self.handle)
+        _check(status)
+
+    def __dealloc__(self):
+        pyaod_descent_destroy(self.handle)
+
+    def run(self, aod, mixing, hyperparameters, int64_t max_steps, double tolerance):
+        cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, ())
+        aod = _array("aod", aod, np.float64, (self.model.n_pixels,)).copy()
+        mixing = _array("mixing", mixing, np.float64, (self.model.n_pixels, self.model.n_components)).copy()
+        aod_curvature, aod_variance = np.empty((2, self.model.n_pixels))
+        mixing_variance = np.empty_like(mixing)
+        residual, residual_slope, fitted_variance = np.empty((3, self.model.n_pixels, self.model.n_channels))
+        cdef pyaod_laplace laplace = pyaod_laplace(
+            <double *>_data(aod_curvature), <double *>_data(aod_variance), <double *>_data(mixing_variance),
+            <double *>_data(residual), <double *>_data(residual_slope), <double *>_data(fitted_variance))
+        cdef double *depth = <double *>_data(aod)
+        cdef double *fractions = <double *>_data(mixing)
+        cdef pyaod_descent_report report
+        cdef pyaod_status status
+        with self.lock, nogil:
+            status = pyaod_descent_run(
+                self.handle, &given.c, max_steps, tolerance, depth, fractions, &laplace, &report)
+        _check(status)
+        return dict(
+            report, aod=aod, mixing=mixing, aod_curvature=aod_curvature, aod_variance=aod_variance,
+            mixing_variance=mixing_variance, residual=residual, residual_slope=residual_slope,
+            fitted_variance=fitted_variance)
+
+
+def diagnose(draws, execution):
+    draws = _array("draws", draws, np.float32, (None, None, None))
+    cdef int64_t n_draws, n_chains, n_series
+    n_draws, n_chains, n_series = draws.shape
+    rhat, ess = np.empty((2, n_series))
+    cdef float *source = <float *>_data(draws)
+    cdef double *rhat_data = <double *>_data(rhat)
+    cdef double *ess_data = <double *>_data(ess)
+    cdef pyaod_execution how = _execution(execution)
+    cdef pyaod_status status
+    with nogil:
+        status = pyaod_diagnose(source, n_draws, n_chains, n_series, rhat_data, ess_data, how)
+    _check(status)
+    return rhat, ess

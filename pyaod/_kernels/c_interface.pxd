@@ -1,0 +1,90 @@
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+cdef extern from "pyaod.h" nogil:
+    const int PYAOD_MAX_COMPONENTS, PYAOD_MAX_AXES, PYAOD_CHANNEL_MULTIPLE
+    const double PYAOD_MIN_AOD
+
+    ctypedef enum pyaod_status:
+        PYAOD_OK
+        PYAOD_OUT_OF_MEMORY
+
+    ctypedef struct pyaod_execution:
+        int32_t n_threads, vector_path
+
+    ctypedef struct pyaod_grid:
+        int32_t n_axes
+        const int64_t *axis_length
+        const double *nodes
+        int64_t n_values
+
+    ctypedef struct pyaod_slices:
+        int64_t n_pixels, n_nodes, n_components, n_channels
+        const double *aod_nodes
+        const float *values
+
+    ctypedef struct pyaod_atmosphere:
+        int64_t n_pixels, n_views, n_states, n_bands
+        const float *path_reflectance
+        const float *transmittance
+        const float *spherical_albedo
+
+    ctypedef struct pyaod_model:
+        pyaod_slices misfit
+        const int32_t *row
+        const int32_t *column
+        const double *max_aod
+
+    ctypedef struct pyaod_hyperparameters:
+        const double *kappa
+        const double *alpha
+        const double *precision
+
+    ctypedef struct pyaod_sweep_output:
+        double *roughness
+        double *log_mixing
+        double *squared_residual
+        double *acceptance
+        float *aod
+
+    ctypedef struct pyaod_laplace:
+        double *aod_curvature
+        double *aod_variance
+        double *mixing_variance
+        double *residual
+        double *residual_slope
+        double *fitted_variance
+
+    ctypedef struct pyaod_descent_report:
+        double objective, roughness, last_step
+        int64_t n_steps, n_evaluations
+
+    ctypedef struct pyaod_sampler
+    ctypedef struct pyaod_descent
+
+    const char *pyaod_status_message(pyaod_status)
+    int pyaod_can_run(int32_t)
+    int pyaod_has_openmp()
+
+    pyaod_status pyaod_interpolate_float(
+        const pyaod_grid *, const float *, int64_t, const double *, float *, pyaod_execution)
+    pyaod_status pyaod_interpolate_double(
+        const pyaod_grid *, const double *, int64_t, const double *, double *, pyaod_execution)
+    pyaod_status pyaod_add_surface(const pyaod_atmosphere *, const float *, float *, pyaod_execution)
+    pyaod_status pyaod_mix(const pyaod_slices *, const double *, const double *, float *, pyaod_execution)
+
+    pyaod_status pyaod_sampler_create(
+        const pyaod_model *, int64_t, const double *, const double *, const pyaod_hyperparameters *,
+        uint64_t, pyaod_execution, pyaod_sampler **)
+    void pyaod_sampler_destroy(pyaod_sampler *)
+    pyaod_status pyaod_sampler_adapt(pyaod_sampler *, const pyaod_hyperparameters *)
+    pyaod_status pyaod_sampler_sweep(pyaod_sampler *, const pyaod_hyperparameters *, const pyaod_sweep_output *)
+    pyaod_status pyaod_sampler_shift(pyaod_sampler *, const pyaod_hyperparameters *, int64_t)
+    pyaod_status pyaod_sampler_moments(const pyaod_sampler *, double *, double *, double *)
+
+    pyaod_status pyaod_descent_create(const pyaod_model *, pyaod_execution, pyaod_descent **)
+    void pyaod_descent_destroy(pyaod_descent *)
+    pyaod_status pyaod_descent_run(
+        pyaod_descent *, const pyaod_hyperparameters *, int64_t, double, double *, double *,
+        const pyaod_laplace *, pyaod_descent_report *)
+
+    pyaod_status pyaod_diagnose(const float *, int64_t, int64_t, int64_t, double *, double *, pyaod_execution)

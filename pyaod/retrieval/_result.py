@@ -1,0 +1,168 @@
+"""Lays an estimate out as a result dataset, with what follows from it."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import chdtri
+
+from pyaod._kernels import _core
+from pyaod._version import __version__
+from pyaod.retrieval._estimate import QUANTILES, Estimate
+from pyaod.retrieval._pixels import Pixels
+from pyaod.retrieval._problem import Problem
+
+_FLAGS = {"no_data": 1, "outside_table": 2, "at_bound": 4, "poor_fit": 8, "not_converged": 16}
+_POOR_FIT_PROBABILITY = 1e-3
+# The Angstrom exponent is fitted to the bands below this wavelength, in nm.
+_ANGSTROM_LIMIT = 1100
+
+_AOD_NAME = "atmosphere_optical_thickness_due_to_ambient_aerosol_particles"
+_MAP = ("y", "x")
+_LAYOUT = {
+    "aod": (_MAP, "aerosol optical depth"),
+    "aod_sd": (_MAP, "standard deviation of aod"),
+    "aod_common_sd": (_MAP, "the part of aod_sd that is common to the scene"),
+    "aod_quantile": (("quantile", *_MAP), "quantiles of aerosol optical depth"),
+    "mixing": ((*_MAP, "component"), "each component's fraction of aod"),
+    "angstrom_exponent": (_MAP, "Angstrom exponent over the visible and near-infrared bands"),
+    "single_scattering_albedo": (_MAP, "single-scattering albedo in the band nearest that of aod"),
+    "chi_square": (_MAP, "mean squared standardised residual of the channels"),
+    "aod_rhat": (_MAP, "split R-hat of aod"),
+    "aod_ess": (_MAP, "effective sample size of aod"),
+    "aod_draws": (("chain", "draw", *_MAP), "posterior draws of aod, without the scene's common error"),
+    "kappa": ((), "precision of the difference in aod between neighbours"),
+    "alpha": (("component",), "Dirichlet parameter of mixing"),
+    "noise_sd": (("band", "view"), "standard deviation of a channel's error in reflectance"),
+}
+
+
+def build_result(problem: Problem, estimate: Estimate) -> xr.Dataset:
+    pixels = problem.pixels
+    residual = _core.mix(
+        pixels.table.aod, problem.model.misfit, estimate.aod, estimate.mixing, problem.execution
+    )
+    chi_square = (residual**2 / estimate.noise_variance).sum(axis=1)
+    n_valid = pixels.valid.sum(axis=1)
+    thresholds = chdtri(np.arange(1, n_valid.max() + 1), _POOR_FIT_PROBABILITY)
+    # Sampling never lands on a bound, so nearness is judged against the spread that the data leave.
+    spread = np.sqrt(np.maximum(estimate.aod_sd**2 - estimate.variables["aod_common_sd"] ** 2, 0))
+    margin = np.minimum(estimate.aod, problem.model.max_aod - estimate.aod)
+    flags = (
+        _FLAGS["at_bound"] * (margin < 1.5 * spread + 2 * _core.MIN_AOD)
+        + _FLAGS["poor_fit"] * (chi_square > thresholds[n_valid - 1])
+        + _FLAGS["not_converged"] * ~estimate.pixel_converged
+    )
+
+    mixing = np.zeros((len(pixels), len(pixels.table.components)))
+    np.put_along_axis(mixing, pixels.slots[pixels.choice], estimate.mixing, axis=1)
+    alpha = np.zeros(mixing.shape[1])
+    alpha[pixels.slots] = estimate.alpha
+    n_channels = pixels.valid.shape[1]
+    noise_sd = problem.noise_unit * np.sqrt(estimate.noise_variance[:n_channels])
+    noise_sd[~pixels.valid.any(axis=0)] = np.nan
+    values = {
+        "aod": estimate.aod,
+        "aod_sd": estimate.aod_sd,
+        "aod_quantile": estimate.aod_quantile,
+        "mixing": mixing,
+        **_optics(pixels, estimate.aod, mixing),
+        "chi_square": chi_square / n_valid,
+        **estimate.variables,
+        "kappa": np.array(estimate.kappa),
+        "alpha": alpha,
+        "noise_sd": noise_sd.reshape(-1, len(pixels.scene.wavelength)).T,
+    }
+    attributes = {
+        "surface": problem.surface.name,
+        "converged": int(estimate.converged),
+        **estimate.attributes,
+    }
+    return _assemble(pixels, values, flags).assign_attrs(attributes)
+
+
+def empty_result(pixels: Pixels, sampled: bool, n_saved_chains: int) -> xr.Dataset:
+    n_bands, n_views = pixels.scene.reflectance.shape[2:]
+    sizes = {"y": 0, "quantile": len(QUANTILES), "component": len(pixels.table.components), "band": n_bands}
+    sizes |= {"view": n_views, "chain": n_saved_chains, "draw": 1}
+    absent = ([] if sampled else ["aod_rhat", "aod_ess"]) + ([] if n_saved_chains else ["aod_draws"])
+    values = {
+        name: np.full([sizes[dimension] for dimension in dimensions if dimension != "x"], np.nan)
+        for name, (dimensions, _) in _LAYOUT.items()
+        if name not in absent
+    }
+    return _assemble(pixels, values, np.zeros(0, dtype=int)).assign_attrs(converged=1)
+
+
+def _optics(pixels: Pixels, aod: np.ndarray, mixing: np.ndarray) -> dict[str, np.ndarray]:
+    table = pixels.table
+
+    def mixture(by_node: np.ndarray) -> np.ndarray:
+        return sum(mixing[:, m] * np.interp(aod, table.aod, by_node[:, m]) for m in range(mixing.shape[1]))
+
+    green = np.abs(table.wavelength - table.reference_wavelength).argmin()
+    extinction = table.extinction_ratio
+    albedo = mixture((extinction * table.single_scattering_albedo)[:, :, green]) / mixture(
+        extinction[:, :, green]
+    )
+
+    bands = np.flatnonzero(table.wavelength < _ANGSTROM_LIMIT)
+    exponent = np.full(len(aod), np.nan)
+    if len(bands) > 1:
+        position = np.log(table.wavelength[bands])
+        position -= position.mean()
+        log_depth = np.log([mixture(extinction[:, :, band]) for band in bands])
+        exponent = -np.einsum("b,bp->p", position, log_depth) / (position @ position)
+    return {"angstrom_exponent": exponent, "single_scattering_albedo": albedo}
+
+
+def _assemble(pixels: Pixels, values: dict[str, np.ndarray], flags: np.ndarray) -> xr.Dataset:
+    scene, table = pixels.scene, pixels.table
+    variables = {}
+    for name, array in values.items():
+        dimensions, long_name = _LAYOUT[name]
+        attributes: dict[str, Any] = {"long_name": long_name, "units": "1"}
+        if "y" in dimensions:
+            axis = dimensions.index("y")
+            on_map = np.full(
+                (*array.shape[:axis], *scene.shape, *array.shape[axis + 1 :]), np.nan, np.float32
+            )
+            on_map[(slice(None),) * axis + (pixels.row, pixels.column)] = array
+            array = on_map
+        if name in ("aod", "aod_sd", "aod_common_sd", "aod_quantile", "aod_draws"):
+            attributes["wavelength_nm"] = table.reference_wavelength
+        variables[name] = xr.Variable(dimensions, array, attributes)
+    variables["aod"].attrs |= {"standard_name": _AOD_NAME, "ancillary_variables": "aod_sd quality_flag"}
+    variables["aod_sd"].attrs["standard_name"] = f"{_AOD_NAME} standard_error"
+
+    quality = (_FLAGS["no_data"] * pixels.no_data + _FLAGS["outside_table"] * pixels.outside_table).astype(
+        np.int8
+    )
+    quality[pixels.row, pixels.column] |= flags.astype(np.int8)
+    variables["quality_flag"] = xr.Variable(
+        _MAP,
+        quality,
+        {
+            "long_name": "reasons to doubt a pixel",
+            "flag_masks": np.array(list(_FLAGS.values()), dtype=np.int8),
+            "flag_meanings": " ".join(_FLAGS),
+        },
+    )
+    coordinates = {
+        "quantile": ("quantile", QUANTILES.copy(), {"long_name": "probability", "units": "1"}),
+        "component": ("component", np.array(table.components, np.int32), {"long_name": "aerosol component"}),
+        "component_name": ("component", list(table.component_names), {"long_name": "name of the component"}),
+        **{name: value.variable for name, value in scene.to_dataset().coords.items()},
+    }
+    description: dict[str, Any] = {
+        "pyaod_format": "result/1",
+        "Conventions": "CF-1.10",
+        "title": "Aerosol optical depth retrieved by pyaod",
+        "pyaod_version": __version__,
+        "inputs": scene.source,
+        "sensor": scene.sensor,
+        "table": table.name,
+    }
+    if scene.pixel_size_km is not None:
+        description["pixel_size_km"] = scene.pixel_size_km
+    return xr.Dataset(variables, coordinates, description)
