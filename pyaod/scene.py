@@ -56,6 +56,8 @@ class Scene:
     """The input file's name, "simulated" or "arrays"."""
     model_error: bool
     """False declares a simulated scene free of calibration and table error."""
+    screening: str | None
+    """Which masks or tests removed cloud and water, in words."""
 
     def __init__(
         self,
@@ -77,6 +79,7 @@ class Scene:
         pixel_size_km: float | None = None,
         source: str = "arrays",
         model_error: bool = True,
+        screening: str | None = None,
     ) -> None:
         if not isinstance(sensor, str) or not sensor.strip():
             raise InputError(f'sensor must be a name such as "MISR" or "MODIS", not {sensor!r}')
@@ -105,6 +108,7 @@ class Scene:
             pixel_size_km=checks.check_pixel_size(pixel_size_km),
             source=str(source),
             model_error=bool(model_error),
+            screening=None if screening is None else str(screening),
         )
 
     @property
@@ -138,6 +142,7 @@ class Scene:
             pixel_size_km=dataset.attrs.get("pixel_size_km"),
             source=source or dataset.attrs.get("source", "arrays"),
             model_error=str(dataset.attrs.get("model_error")) != "none",
+            screening=dataset.attrs.get("screening"),
         )
 
     def to_dataset(self) -> xr.Dataset:
@@ -159,6 +164,8 @@ class Scene:
             attributes["pixel_size_km"] = self.pixel_size_km
         if not self.model_error:
             attributes["model_error"] = "none"
+        if self.screening is not None:
+            attributes["screening"] = self.screening
         coordinates = {name: variables.pop(name) for name in _COORDINATES if name in variables}
         return xr.Dataset(variables, coordinates, attributes)
 

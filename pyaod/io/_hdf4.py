@@ -13,7 +13,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,6 +35,10 @@ class Hdf4Content:
     fields: dict[str, np.ndarray]
     attributes: dict[str, dict[str, Any]]
     inventory: str
+    file_attributes: dict[str, Any]
+    shapes: dict[str, list[int]]  # of every field in the file, read or not
+    grid_attributes: dict[str, dict[str, Any]]
+    columns: dict[str, list[Any]]  # empty where the file lacks one
 
     def metadata(self, name: str) -> str | None:
         """Return the value of an object in the inventory, such as SHORTNAME."""
@@ -44,26 +47,42 @@ class Hdf4Content:
         return match[1] if match else None
 
 
-def read_hdf4(path: PathLike, names: Iterable[str]) -> Hdf4Content:
-    """Read those of the named fields that the file has."""
+def read_hdf4(
+    path: PathLike,
+    names: Iterable[str] = (),
+    *,
+    rows: range | None = None,
+    grids: Iterable[str] = (),
+    columns: Iterable[tuple[str, str]] = (),
+    verify: bool = True,
+) -> Hdf4Content:
+    """Read those of the named fields that the file has, or only some `rows` of their first axis.
+
+    `grids` names the HDF-EOS grids whose attributes are wanted, and `columns` pairs of Vdata and field.
+    `verify` can be turned off for a file whose checksums an earlier call has passed.
+    """
     elements = read_index(path)
-    # The checksums take about as long as the child process, so the two overlap.
-    with ThreadPoolExecutor(1) as pool:
-        verification = pool.submit(verify_checksums, path, elements)
-        output = _run_worker(path, names)
-        verification.result()
-    with np.load(io.BytesIO(output)) as archive:
+    request = {
+        "fields": sorted(names),
+        "rows": None if rows is None else (rows.start, rows.stop),
+        "grids": list(grids),
+        "columns": list(columns),
+    }
+    with np.load(io.BytesIO(_run_worker(path, json.dumps(request)))) as archive:
         fields = dict(archive)
     header = json.loads(fields.pop("header").tobytes())
-    return Hdf4Content(fields, header["attributes"], header["inventory"])
+    unread_chunks = set(header.pop("unread_chunks"))
+    if verify and fields:
+        verify_checksums(path, elements, unread_chunks)
+    return Hdf4Content(fields, **header)
 
 
-def _run_worker(path: PathLike, names: Iterable[str]) -> bytes:
+def _run_worker(path: PathLike, request: str) -> bytes:
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     with _plain_name(path) as name:
         try:
             worker = subprocess.run(
-                [sys.executable, "-P", _WORKER, name, *sorted(names)],
+                [sys.executable, "-P", _WORKER, name, request],
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 env=environment,

@@ -10,7 +10,7 @@ from pyaod.errors import InputError
 
 _BLOCK_HEADER = struct.Struct(">Hi")  # number of descriptors, offset of the next block
 _DESCRIPTOR = struct.Struct(">HHii")
-_UNUSED_TAG, _COMPRESSED_TAG = 1, 40
+_UNUSED_TAG, _COMPRESSED_TAG, _COMPRESSED_CHUNK_TAG = 1, 40, 0x4000 | 61
 _ZLIB_HEADERS = (b"\x78\x01", b"\x78\x5e", b"\x78\x9c", b"\x78\xda")
 # Deflate expands at most about 1,000 times, so this bounds the memory used.
 _PIECE_BYTES = 4096
@@ -48,12 +48,24 @@ def read_index(path: PathLike) -> list[Element]:
     return elements
 
 
-def verify_checksums(path: PathLike, elements: list[Element]) -> None:
+def verify_checksums(path: PathLike, elements: list[Element], unread_chunks: set[int]) -> None:
     """Inflate each deflated field to its checksum. The library stops short of it and can return garbage."""
     with open(path, "rb") as file:
+        skipped = {
+            _stream_reference(file, element)
+            for element in elements
+            if element.tag == _COMPRESSED_CHUNK_TAG and element.reference in unread_chunks
+        }
         for element in elements:
-            if element.tag == _COMPRESSED_TAG and not _is_intact(file, element):
+            wanted = element.tag == _COMPRESSED_TAG and element.reference not in skipped
+            if wanted and not _is_intact(file, element):
                 raise InputError(f"{path}: the file is damaged (compressed data fail their checksum)")
+
+
+def _stream_reference(file: BinaryIO, chunk: Element) -> int:
+    # A compressed chunk is a header of kind, version and length, then the reference of its data.
+    file.seek(chunk.offset + 8)
+    return int.from_bytes(file.read(2), "big")
 
 
 def _is_intact(file: BinaryIO, element: Element) -> bool:

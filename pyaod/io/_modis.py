@@ -4,6 +4,7 @@ import numpy as np
 
 from pyaod.errors import InputError
 from pyaod.io._hdf4 import Hdf4Content
+from pyaod.io._pressure import standard_pressure
 from pyaod.io._tai import tai93_to_utc
 from pyaod.scene import Scene
 
@@ -58,7 +59,7 @@ def build_scene(granule: Hdf4Content, source: str) -> Scene:
         solar_zenith=cells("Solar_Zenith"),
         view_zenith=cells("Sensor_Zenith")[..., np.newaxis],
         relative_azimuth=relative_azimuth[..., np.newaxis],
-        surface_pressure=_standard_pressure(cells("Topographic_Altitude_Land")) if has_altitude else None,
+        surface_pressure=standard_pressure(cells("Topographic_Altitude_Land")) if has_altitude else None,
         vegetation_index=_normalised_difference(reflectance[_INDEX_1240_NM], reflectance[_INDEX_2113_NM]),
         fine_component=np.where(np.isin(aerosol_type, _FINE_MODELS), aerosol_type, 0),
         latitude=cells("Latitude"),
@@ -94,12 +95,6 @@ def _physical(granule: Hdf4Content, name: str) -> np.ndarray:
     except (TypeError, ValueError) as error:
         raise InputError(f"the file is damaged ({name} cannot be unpacked)") from error
     return np.where(missing, np.nan, values)
-
-
-def _standard_pressure(altitude_km: np.ndarray) -> np.ndarray:
-    """Pressure in hPa in the troposphere of the US Standard Atmosphere 1976."""
-    with np.errstate(invalid="ignore"):
-        return 1013.25 * (1 - 6.5 * altitude_km / 288.15) ** 5.25588
 
 
 def _normalised_difference(first: np.ndarray, second: np.ndarray) -> np.ndarray:
