@@ -1,5 +1,9 @@
 """The layout of a table file, its packing and its checks."""
 
+from pathlib import Path
+from typing import Any
+
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -39,6 +43,7 @@ _AXIS_UNITS = {
     **dict.fromkeys(("surface_pressure", "fine_pressure"), "hPa"),
     **dict.fromkeys(("aod", "air_mass"), "1"),
 }
+_NUMERIC = {**DIMENSIONS, **{name: (name,) for name in (*_AXIS_UNITS, "component")}}
 
 # The one large variable holds exp(_LOG_STEP * stored): 0.025 % at worst, and it compresses well.
 _PACKED = "multiple_scattering"
@@ -84,17 +89,29 @@ def encoding(dataset: xr.Dataset) -> dict[str, dict[str, object]]:
     }
 
 
+def read_shipped(path: Path) -> xr.Dataset:
+    """Read a file known to be a table, several times faster than the netCDF layer discovers its layout."""
+
+    def attributes(holder: Any) -> dict[str, Any]:
+        names = [name for name in holder.attrs if name[0].islower()]  # the rest are netCDF's own
+        return {name: np.squeeze(holder.attrs[name]).tolist() for name in names}
+
+    with open(path, "rb") as stream, h5py.File(stream) as file:
+        variables = {name: (axes, file[name][...], attributes(file[name])) for name, axes in _NUMERIC.items()}
+        variables["component_name"] = (("component",), file["component_name"].asstr()[...], {})
+        return xr.Dataset(variables, attrs=attributes(file))
+
+
 def _is_positive_number(value: object) -> bool:
     return isinstance(value, int | float | np.integer | np.floating) and bool(0 < value < np.inf)
 
 
 def check(dataset: xr.Dataset) -> None:
     """Raise InputError unless the dataset is a whole table."""
-    layout = {**DIMENSIONS, **{name: (name,) for name in (*_AXIS_UNITS, "component")}}
-    for name, dimensions in {**layout, "component_name": ("component",)}.items():
+    for name, dimensions in {**_NUMERIC, "component_name": ("component",)}.items():
         require(name in dataset.variables, f"the variable {name} is missing")
         require(dataset[name].dims == dimensions, f"{name} must have the dimensions {', '.join(dimensions)}")
-    for name in layout:
+    for name in _NUMERIC:
         values = dataset[name].to_numpy()
         require(values.size and values.dtype.kind in "fiu", f"{name} must hold numbers")
         require(np.isfinite(values).all(), f"{name} has missing values")

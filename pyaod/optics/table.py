@@ -210,7 +210,7 @@ class Table:
 
 @cache
 def _open_shipped(name: str) -> Table:
-    return Table(read_dataset(Path(__file__).parent / "tables" / f"{name}.nc", "table"), name)
+    return Table(_table_file.read_shipped(Path(__file__).parent / "tables" / f"{name}.nc"), name)
 
 
 def open_table(name_or_path: str | os.PathLike[str]) -> Table:
