@@ -25,3 +25,13 @@ def interpolate_aod(aod_nodes: np.ndarray, values: np.ndarray, aod: np.ndarray) 
     slices = values.reshape(n_pixels, n_nodes, 1, math.prod(trailing))
     mixed = _core.mix(aod_nodes, slices, aod, np.ones((n_pixels, 1)), choose_execution())
     return mixed.reshape(n_pixels, *trailing)
+
+
+def mix_components(
+    aod_nodes: np.ndarray, values: np.ndarray, aod: np.ndarray, mixing: np.ndarray, execution: Execution
+) -> np.ndarray:
+    """`values` (pixel, ..., node, component, band) at each pixel's aerosol, as (pixel, ..., band)."""
+    n_repeats = math.prod(values.shape[1:-3])
+    slices = values.reshape(-1, *values.shape[-3:])
+    mixed = _core.mix(aod_nodes, slices, aod.repeat(n_repeats), mixing.repeat(n_repeats, axis=0), execution)
+    return mixed.reshape(*values.shape[:-3], -1)

@@ -31,13 +31,14 @@ def demo(
     result_path, picture_path = folder / "demo.nc", folder / "demo.png"
     check_outputs([result_path, picture_path])
 
-    scene, truth = pyaod.simulate(shape=(n_rows, n_columns), seed=seed)
-    print(f"Simulated a MISR block of {n_rows} x {n_columns} pixels; these are not real observations")
+    scene, truth = pyaod.simulate(shape=(n_rows, n_columns), land="vegetation", kappa=500, seed=seed)
+    print(
+        f"Simulated a MISR block of {n_rows} x {n_columns} pixels over land; these are not real observations"
+    )
     with progress_bar() as progress:
         result = pyaod.retrieve(
             scene,
             method=method,
-            components=truth["component"].values.tolist(),
             seed=seed,
             threads=threads,
             progress=progress,

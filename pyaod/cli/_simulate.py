@@ -23,11 +23,21 @@ def simulate(
     ] = None,
     mean_aod: Annotated[float, typer.Option(metavar="NUMBER", help="Mean AOD of the field.")] = 0.5,
     noise: Annotated[
-        float, typer.Option(metavar="NUMBER", help="Noise as a fraction of each channel's mean.")
-    ] = 0.1,
+        float | None,
+        typer.Option(
+            metavar="NUMBER", help="Noise as a fraction of each channel's mean: 0.1, or 0.005 over land."
+        ),
+    ] = None,
+    land: Annotated[
+        str | None,
+        typer.Option(
+            metavar="vegetation|urban|desert|uniform",
+            help="Simulate 1.1 km samples of such land, with clouds.",
+        ),
+    ] = None,
     seed: Seed = 0,
 ) -> None:
-    """Simulate a MISR scene over a black surface, and its truth."""
+    """Simulate a MISR scene over a black surface or over land, and its truth."""
     n_rows, n_columns = parse_shape(shape)
     component_ids = parse_list("--components", components, int)
     alpha_values = None if alpha is None else parse_list("--alpha", alpha, float)
@@ -42,6 +52,7 @@ def simulate(
         alpha=alpha_values,
         mean_aod=mean_aod,
         noise=noise,
+        land=land,
         seed=seed,
     )
     # The scene appears only once its truth has, so a failed write leaves no mismatched pair.

@@ -13,8 +13,6 @@ from pyaod.retrieval._problem import Problem
 _CALIBRATION = 0.015
 # Particle shape and absorption, layer height and linear mixing, as a share of the AOD.
 _AEROSOL_MODEL = 0.1
-# The part of a surface prior's standard deviation that neighbouring pixels have in common.
-_SHARED_SURFACE = 0.7
 
 
 def common_sd(problem: Problem, fit: Fit, aod: np.ndarray) -> np.ndarray:
@@ -28,8 +26,7 @@ def common_sd(problem: Problem, fit: Fit, aod: np.ndarray) -> np.ndarray:
     response = problem.calibration_response
     by_band = np.einsum("pc,pcb->pb", gain[:, : response.shape[1]], response)
     variance = _CALIBRATION**2 * (by_band**2).sum(axis=1) + (_AEROSOL_MODEL * aod) ** 2
-    if problem.surface.root is not None:
-        variance += _SHARED_SURFACE**2 / curvature
+    variance += problem.surface.shared_part**2 / curvature
     return np.minimum(np.sqrt(variance), upper / np.sqrt(12))
 
 

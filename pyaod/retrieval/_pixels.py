@@ -7,10 +7,9 @@ import numpy as np
 
 from pyaod._kernels._core import MAX_COMPONENTS
 from pyaod.errors import InputError
+from pyaod.optics.sensors import SEA_LEVEL_PRESSURE
 from pyaod.optics.table import Atmosphere, Table
 from pyaod.scene import Scene
-
-STANDARD_PRESSURE = 1013.25
 
 # Values read from the table at a time: few enough to stay in cache.
 _CHUNK_VALUES = 400_000
@@ -89,15 +88,15 @@ def find_pixels(scene: Scene, table: Table, components: Sequence[int] | None) ->
         valid[row, column].transpose(0, 2, 1).reshape(shape),
         slots,
         choice,
-        outside_table=(observed & ~valid).any(axis=(2, 3)),
-        no_data=~observed.any(axis=(2, 3)),
+        outside_table=np.asarray((observed & ~valid).any(axis=(2, 3))),
+        no_data=np.logical_not(observed.any(axis=(2, 3))),
     )
 
 
 def _geometry(scene: Scene) -> tuple[np.ndarray, ...]:
     pressure = scene.surface_pressure
     if pressure is None:
-        pressure = np.broadcast_to(STANDARD_PRESSURE, scene.shape)
+        pressure = np.broadcast_to(SEA_LEVEL_PRESSURE, scene.shape)
     return scene.solar_zenith, scene.view_zenith, scene.relative_azimuth, pressure
 
 

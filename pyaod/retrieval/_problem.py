@@ -7,16 +7,21 @@ import numpy as np
 from pyaod._kernels import _core
 from pyaod._kernels.arguments import Model
 from pyaod._kernels.execution import Execution
-from pyaod.forward import add_surface
+from pyaod.forward import add_surface, mix_components
 from pyaod.optics.table import Atmosphere
 from pyaod.retrieval._hyperparameters import Hyperprior
 from pyaod.retrieval._pixels import Pixels
-from pyaod.retrieval._surface import SurfacePrior
+from pyaod.retrieval._surface import Sky, Surface
+from pyaod.scene import Scene
 
 # The unit of a channel's noise over a known surface: a share of its mean reflectance, with a floor.
 _NOISE_UNIT = 0.05, 0.005
 # The instrument's and the table's error in one channel: a share of the reflectance, and a constant.
-_CHANNEL_ERROR = 0.02, 0.001
+_CHANNEL_ERROR = 0.01, 0.001
+# A band's calibration, which all its views share.
+_BAND_ERROR = 0.015
+# Between the bands of one view, as Wang et al. (2013) measured it in their residuals.
+_BAND_CORRELATION = 0.57
 _FIRST_GUESS_AOD = 0.2
 
 Aerosol = tuple[np.ndarray, np.ndarray]
@@ -26,7 +31,7 @@ Aerosol = tuple[np.ndarray, np.ndarray]
 @dataclass(frozen=True)
 class Problem:
     pixels: Pixels
-    surface: SurfacePrior
+    surface: Surface
     model: Model
     hyperprior: Hyperprior
     execution: Execution
@@ -38,9 +43,7 @@ class Problem:
     calibration_response: np.ndarray
 
 
-def build_problem(
-    pixels: Pixels, surface: SurfacePrior, execution: Execution, guess: Aerosol | None
-) -> Problem:
+def build_problem(pixels: Pixels, surface: Surface, execution: Execution, guess: Aerosol | None) -> Problem:
     """`guess` sets how much of the surface's uncertainty shows through the atmosphere."""
     n_pixels, n_channels = pixels.valid.shape
     n_padded = -(-n_channels // _core.CHANNEL_MULTIPLE) * _core.CHANNEL_MULTIPLE
@@ -51,34 +54,41 @@ def build_problem(
     counts = np.maximum(pixels.valid.sum(axis=0), 1)
     mean_reflectance = pixels.reflectance.sum(axis=0, dtype=float) / counts
     # With few channels the fit can absorb the residuals, and the noise needs a firm prior.
-    noise_is_free = surface.root is None and n_channels > 2 * pixels.n_components + 2
+    noise_is_free = not surface.shared_part and n_channels > 2 * pixels.n_components + 2
     if noise_is_free:
         unit = _NOISE_UNIT[0] * np.maximum(mean_reflectance, _NOISE_UNIT[1])
     else:
-        unit = np.hypot(_CHANNEL_ERROR[0] * mean_reflectance, _CHANNEL_ERROR[1])
+        unit = _channel_error(mean_reflectance, pixels.scene)
 
     misfit = np.zeros((n_pixels, len(nodes), pixels.n_components, n_padded), dtype=np.float32)
     in_band = pixels.by_channel(np.eye(surface.mean.shape[1], dtype=np.float32)).T
     calibration_response = pixels.reflectance[:, :, None] * in_band
+    max_aod = np.empty(n_pixels)
+    correlation = _channel_correlation(pixels.scene)
     for index, atmosphere in pixels.atmospheres(execution.n_threads):
         valid = pixels.valid[index]
         difference = add_surface(atmosphere, surface.mean[index], execution)
         difference -= pixels.reflectance[index, None, None, :]
         if not valid.all():
             np.copyto(difference, 0, where=~valid[:, None, None, :])
-        if noise_is_free:
+        max_aod[index] = np.minimum(surface.max_aod(index, atmosphere), nodes[-1])
+        if noise_is_free and not pixels.scene.model_error:
             weight = (1 / unit).astype(np.float32)
             difference *= weight
-            calibration_response[index] *= weight[:, None]
         else:
-            root = _noise_root(pixels, surface, index, atmosphere, guess, execution)
-            whitener = np.linalg.inv(root).astype(np.float32)
+            sd = unit[None] if noise_is_free else _channel_error(pixels.reflectance[index], pixels.scene)
+            covariance = sd[:, :, None] * correlation * sd[:, None, :]
+            if surface.shared_part:
+                covariance += surface.covariance(index, _sky(pixels, index, atmosphere, guess, execution))
+                by_band = _BAND_ERROR * calibration_response[index]
+                covariance += by_band @ by_band.transpose(0, 2, 1)
+            whitener = _whitener(covariance, valid)
             rows = difference.reshape(len(index), -1, n_channels)
             difference = (rows @ whitener.transpose(0, 2, 1)).reshape(difference.shape)
             calibration_response[index] = whitener @ calibration_response[index]
         misfit[index, :, :, :n_channels] = difference
 
-    model = Model(nodes, misfit, pixels.row, pixels.column, np.full(n_pixels, nodes[-1]))
+    model = Model(nodes, misfit, pixels.row, pixels.column, max_aod)
     valid = np.pad(pixels.valid, ((0, 0), (0, n_padded - n_channels)))
     hyperprior = Hyperprior.for_lattice(
         pixels.row, pixels.column, valid.sum(axis=0), noise_is_free, pixels.scene.model_error
@@ -86,28 +96,37 @@ def build_problem(
     return Problem(pixels, surface, model, hyperprior, execution, valid, unit, calibration_response)
 
 
-def _noise_root(
-    pixels: Pixels,
-    surface: SurfacePrior,
-    index: np.ndarray,
-    atmosphere: Atmosphere,
-    guess: Aerosol,
-    execution: Execution,
-) -> np.ndarray:
-    """An upper triangular R for each pixel, with R R' the covariance of its channels' errors.
+def _sky(
+    pixels: Pixels, index: np.ndarray, atmosphere: Atmosphere, guess: Aerosol, execution: Execution
+) -> Sky:
+    aod, mixing = guess[0][index], guess[1][index]
+    extinction = pixels.table.extinction_ratio[:, pixels.slots[pixels.choice[index]]].swapaxes(0, 1)
+    path, transmittance, albedo, ratio = (
+        mix_components(pixels.table.aod, values, aod, mixing, execution)
+        for values in (
+            atmosphere.path_reflectance,
+            atmosphere.transmittance,
+            atmosphere.spherical_albedo,
+            extinction,
+        )
+    )
+    return Sky(path, transmittance, albedo, aod[:, None] * ratio)
 
-    Whitened channel c is then what is new in c after the later ones: after 2.1 um, for MODIS.
+
+def _channel_error(reflectance: np.ndarray, scene: Scene) -> np.ndarray:
+    return np.hypot(_CHANNEL_ERROR[0] * reflectance, _CHANNEL_ERROR[1], dtype=float)
+
+
+def _channel_correlation(scene: Scene) -> np.ndarray:
+    n_bands, n_views = scene.reflectance.shape[2:]
+    between_bands = _BAND_CORRELATION * scene.model_error
+    return np.kron(np.eye(n_views), between_bands + (1 - between_bands) * np.eye(n_bands))
+
+
+def _whitener(covariance: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """The upper triangular W of each pixel that makes the errors of its valid channels independent.
+
+    Whitened channel c is what is new in c after the later ones: after 2.1 um, for MODIS.
     """
-    valid = pixels.valid[index]
-    variance = (_CHANNEL_ERROR[0] * pixels.reflectance[index]) ** 2 + _CHANNEL_ERROR[1] ** 2
-    covariance = variance[:, :, None] * np.eye(valid.shape[1])
-    if surface.root is not None:
-        # d reflectance / d surface = T / (1 - s surface)^2
-        coupling = 1 - atmosphere.spherical_albedo * surface.mean[index, None, None, :].astype(np.float32)
-        gain = (atmosphere.transmittance / coupling[:, None] ** 2).transpose(0, 2, 3, 1, 4)
-        gain = gain.reshape(*gain.shape[:3], -1)
-        gain = _core.mix(pixels.table.aod, gain, guess[0][index], guess[1][index], execution)
-        n_views = atmosphere.inside.shape[1]
-        seen = np.where(valid, gain, 0)[:, :, None] * np.tile(surface.root[index], (1, n_views, 1))
-        covariance += seen @ seen.transpose(0, 2, 1)
-    return np.linalg.cholesky(covariance[:, ::-1, ::-1])[:, ::-1, ::-1]
+    covariance = np.where(valid[:, :, None] & valid[:, None, :], covariance, np.eye(valid.shape[1]))
+    return np.linalg.inv(np.linalg.cholesky(covariance[:, ::-1, ::-1])[:, ::-1, ::-1]).astype(np.float32)

@@ -5,35 +5,35 @@ import os
 import time
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from numbers import Integral
 
 import xarray as xr
 
-from pyaod._kernels.execution import VECTOR_PATHS, Execution, choose_execution
+from pyaod._kernels.execution import VECTOR_PATHS, choose_execution
 from pyaod.errors import InputError
 from pyaod.io import open_scene
 from pyaod.optics.table import _SHIPPED, Table, open_table
+from pyaod.retrieval._aggregate import aggregate, choose_factor
 from pyaod.retrieval._common_error import common_sd, widen
 from pyaod.retrieval._estimate import Estimate, Progress
-from pyaod.retrieval._map import Fit, estimate_by_descent, find_mode
+from pyaod.retrieval._map import estimate_by_descent, find_mode
 from pyaod.retrieval._mcmc import Sampling, estimate_by_sampling
-from pyaod.retrieval._pixels import Pixels, find_pixels
-from pyaod.retrieval._problem import Problem, build_problem
+from pyaod.retrieval._pixels import find_pixels
+from pyaod.retrieval._prepare import ROUGH_ROUNDS, SURFACES, choose_surface, prepare
 from pyaod.retrieval._result import build_result, empty_result
-from pyaod.retrieval._surface import choose_surface
 from pyaod.scene import Scene
 
 _METHODS = ("mcmc", "map")
 _STARTS = ("auto", "random")
-# Rounds of descent that are enough to whiten the surface's error, or to start the chains from.
-_ROUGH_ROUNDS = 3
 
 
 def retrieve(
     scene: Scene | xr.Dataset | str | os.PathLike[str],
     *,
     method: str = "mcmc",
+    resolution: float | None = None,
+    surface: str = "auto",
     components: Sequence[int] | None = None,
     table: Table | str | os.PathLike[str] | None = None,
     start: str = "auto",
@@ -46,17 +46,22 @@ def retrieve(
     """Retrieve aerosol optical depth and mixing, with uncertainties.
 
     `method` is "mcmc" (posterior mean, by sampling) or "map" (posterior mode, with a Laplace uncertainty).
+    `resolution` is in km: by default 4.4 for MISR, else the scene's own. `surface` is "known" (the scene's
+    surface_reflectance), "land" or "projection" (for several views), or "auto": the best that the scene allows.
     `components` are ids in `table`, which is by default the shipped one for the scene's sensor.
     The chains `start` scattered about the mode ("auto") or without regard to the data ("random").
     One `seed` gives one result, whatever the number of `threads`. `progress` is called with a stage's
     name, the steps done, and the most that the stage can take.
     """
-    _check_options(method, start, sampling, save_draws, seed)
+    _check_options(method, surface, start, sampling, save_draws, seed)
     execution = choose_execution(threads)
     scene = _as_scene(scene)
     sampling = sampling or Sampling()
     progress = progress or _ignore_progress
-    pixels = find_pixels(scene, _as_table(table, scene), components)
+    if surface in ("land", "projection") and scene.surface_reflectance is not None:
+        scene = replace(scene, surface_reflectance=None, surface_reflectance_sd=None)
+    factor = choose_factor(scene, resolution)
+    pixels = find_pixels(aggregate(scene, factor), _as_table(table, scene), components)
 
     seconds = 0.0
     if len(pixels) == 0:
@@ -66,19 +71,18 @@ def retrieve(
         warnings.warn(f"{scene.source} has no usable pixel: {cause}", stacklevel=2)
         result = empty_result(pixels, method == "mcmc", sampling.chains if save_draws else 0)
     else:
-        progress("reading the table", 0, 1)
-        problem, fit = prepare(pixels, execution)
+        problem, fit = prepare(pixels, choose_surface(surface, scene, factor, pixels), execution, progress)
         began = time.perf_counter()
         if method == "map":
             estimate, fit = estimate_by_descent(problem, fit, progress)
         else:
-            fit = find_mode(problem, fit, _ROUGH_ROUNDS)
+            fit = find_mode(problem, fit, ROUGH_ROUNDS)
             estimate = estimate_by_sampling(problem, fit, start, sampling, int(seed), save_draws, progress)
         seconds = time.perf_counter() - began
         _warn_unless_converged(estimate, method)
         result = build_result(problem, widen(estimate, common_sd(problem, fit, estimate.aod)))
 
-    options: dict[str, object] = {"components": list(pixels.table.components)}
+    options: dict[str, object] = {"components": list(pixels.table.components), "surface": surface}
     if method == "mcmc":
         options |= {"start": start} | {name: int(value) for name, value in asdict(sampling).items()}
     return result.assign_attrs(
@@ -90,19 +94,14 @@ def retrieve(
     )
 
 
-def prepare(pixels: Pixels, execution: Execution) -> tuple[Problem, Fit | None]:
-    """An uncertain surface shows less through a thick atmosphere, so a rough retrieval comes first."""
-    surface = choose_surface(pixels)
-    problem = build_problem(pixels, surface, execution, None)
-    if surface.root is None:
-        return problem, None
-    fit = find_mode(problem, None, _ROUGH_ROUNDS)
-    del problem
-    return build_problem(pixels, surface, execution, fit.aerosol), fit
-
-
-def _check_options(method: str, start: str, sampling: Sampling | None, save_draws: bool, seed: int) -> None:
-    for name, value, choices in (("method", method, _METHODS), ("start", start, _STARTS)):
+def _check_options(
+    method: str, surface: str, start: str, sampling: Sampling | None, save_draws: bool, seed: int
+) -> None:
+    for name, value, choices in (
+        ("method", method, _METHODS),
+        ("surface", surface, SURFACES),
+        ("start", start, _STARTS),
+    ):
         if value not in choices:
             raise InputError(f"unknown {name} {value!r}: choose {' or '.join(choices)}")
     if not isinstance(seed, Integral) or not 0 <= seed < 2**63:

@@ -1,41 +1,29 @@
-"""The simulation study of Wang et al. (2013): a MISR block drawn from the model, and its score."""
+"""A MISR block drawn from the model: over black ground as in Wang et al. (2013), or over land."""
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Integral, Real
 
 import numpy as np
 import xarray as xr
 from scipy.fft import idctn
 
-from pyaod._kernels import _core
 from pyaod._kernels.execution import choose_execution
 from pyaod.errors import InputError
-from pyaod.forward import add_surface
+from pyaod.forward import mix_components
+from pyaod.optics.sensors import SEA_LEVEL_PRESSURE
 from pyaod.optics.table import Table, open_table
-from pyaod.retrieval._pixels import find_pixels
 from pyaod.scene import Scene
-
-__all__ = ["Score", "score", "simulate"]
+from pyaod.simulation._land import LANDSCAPES, Light, observe_land
+from pyaod.simulation._overpass import Geometry, overpass
 
 _PIXEL_KM = 4.4
 _PAPER_ALPHA = (0.8, 0.4, 0.2, 0.2)
-_MAX_PIXELS = 2**22
-# Along the track, fore cameras first.
-_CAMERA_ANGLES = np.array([70.5, 60.0, 45.6, 26.1, 0.0, -26.1, -45.6, -60.0, -70.5])
-
-
-@dataclass(frozen=True)
-class Score:
-    """Retrieved against true AOD, over the retrieved pixels."""
-
-    n_pixels: int
-    correlation: float
-    rmse: float
-    bias: float
-    coverage_90: float
-    """The share of true values between the 5 % and 95 % quantiles."""
+# Real air masses vary far less in their mixing than the paper's study does.
+_LAND_CONCENTRATION = 30
+_LAND_SAMPLES = 4
+_MAX_PIXELS = 2**20
+_CHUNK = 256
 
 
 def simulate(
@@ -45,18 +33,28 @@ def simulate(
     kappa: float = 100.0,
     alpha: Sequence[float] | None = None,
     mean_aod: float = 0.5,
-    noise: float = 0.1,
+    noise: float | None = None,
+    land: str | None = None,
     seed: int = 0,
 ) -> tuple[Scene, xr.Dataset]:
     """Simulate a MISR scene of 4.4 km pixels over a black surface, and return it with its truth.
 
     AOD is a Gaussian Markov random field of precision `kappa`, and mixing is Dirichlet with `alpha`:
-    by default (0.8, 0.4, 0.2, 0.2, ...). `noise` is a fraction of each channel's mean reflectance.
+    by default (0.8, 0.4, 0.2, 0.2, ...). `noise` is a fraction of each channel's mean reflectance: 0.1.
+
+    With `land` ("vegetation", "urban", "desert" or "uniform") the scene has 4 x 4 samples of 1.1 km for
+    each pixel of `shape`, clouds, calibration errors, and a surface that it does not declare. The default
+    `alpha` is then 30 times as large, and the default `noise` 0.005.
     """
     table = open_table("misr").select(components)
     n_components = len(table.components)
     if alpha is None:
         alpha = (_PAPER_ALPHA + _PAPER_ALPHA[-1:] * n_components)[:n_components]
+        alpha = [value * (_LAND_CONCENTRATION if land else 1) for value in alpha]
+    if noise is None:
+        noise = 0.005 if land else 0.1
+    if land is not None and land not in LANDSCAPES:
+        raise InputError(f"unknown land {land!r}: choose from {', '.join(LANDSCAPES)}")
     _check(shape, n_components, kappa, alpha, mean_aod, noise, seed, table.aod[-1])
 
     rng = np.random.default_rng(seed)
@@ -68,17 +66,27 @@ def simulate(
         )
     mixing = rng.dirichlet(alpha, shape)
 
-    layout = {"wavelength": table.wavelength, "sensor": "MISR", **_geometry(shape)}
-    blank = Scene(reflectance=np.zeros((*shape, len(table.wavelength), len(_CAMERA_ANGLES))), **layout)
-    reflectance = _reflectance(blank, table, aod, mixing)
-    reflectance += noise * reflectance.mean(axis=(0, 1)) * rng.standard_normal(reflectance.shape)
+    geometry = overpass(shape)
+    light = _light(table, geometry, aod, mixing)
+    if land:
+        light = Light(*map(_to_samples, light))
+        geometry = Geometry(*map(_to_samples, geometry))
+        reflectance = observe_land(land, light, geometry, rng)
+    else:
+        reflectance = light.path.astype(np.float32)
+    scale = noise * np.nanmean(reflectance, axis=(0, 1))
+    reflectance += scale * rng.standard_normal(reflectance.shape, dtype=np.float32)
     scene = Scene(
         reflectance=reflectance,
-        surface_reflectance=0.0,
-        pixel_size_km=_PIXEL_KM,
+        wavelength=table.wavelength,
+        solar_zenith=geometry.solar_zenith,
+        view_zenith=geometry.view_zenith,
+        relative_azimuth=geometry.relative_azimuth,
+        surface_reflectance=None if land else 0.0,
+        sensor="MISR",
+        pixel_size_km=_PIXEL_KM / (_LAND_SAMPLES if land else 1),
         source="simulated",
-        model_error=False,
-        **layout,
+        model_error=bool(land),
     )
     truth = xr.Dataset(
         {
@@ -97,27 +105,6 @@ def simulate(
         },
     )
     return scene, truth
-
-
-def score(result: xr.Dataset, truth: xr.Dataset) -> Score:
-    """Compare a result with the truth of the scene that it was retrieved from."""
-    estimate, true = (dataset["aod"].transpose("y", "x").to_numpy() for dataset in (result, truth))
-    if estimate.shape != true.shape:
-        raise InputError(f"the result has shape {estimate.shape} and the truth {true.shape}")
-    both = np.isfinite(estimate) & np.isfinite(true)
-    if not both.any():
-        return Score(0, np.nan, np.nan, np.nan, np.nan)
-    interval = result["aod_quantile"].sel(quantile=[0.05, 0.95]).transpose("quantile", "y", "x")
-    lower, upper = interval.to_numpy()[:, both]
-    estimate, true = estimate[both], true[both]
-    varies = np.ptp(estimate) > 0 and np.ptp(true) > 0
-    return Score(
-        n_pixels=int(both.sum()),
-        correlation=float(np.corrcoef(estimate, true)[0, 1]) if varies else np.nan,
-        rmse=float(np.sqrt(np.mean((estimate - true) ** 2))),
-        bias=float(np.mean(estimate - true)),
-        coverage_90=float(np.mean((lower <= true) & (true <= upper))),
-    )
 
 
 def _check(
@@ -154,25 +141,34 @@ def _draw_field(shape: tuple[int, int], kappa: float, rng: np.random.Generator) 
     return idctn(rng.standard_normal(shape) / np.sqrt(kappa * eigenvalue), norm="ortho")
 
 
-def _geometry(shape: tuple[int, int]) -> dict[str, np.ndarray]:
-    """A mid-latitude morning overpass, with the Sun 35 degrees off the track."""
-    along, across = np.meshgrid(*(np.linspace(-1, 1, n + 2)[1:-1] for n in shape), indexing="ij")
-    forward = np.tan(np.radians(_CAMERA_ANGLES))
-    sideways = np.tan(np.radians(15 * across))[..., None]
-    return {
-        "solar_zenith": 35 + 0.6 * along + 1.5 * across,
-        "view_zenith": np.degrees(np.arctan(np.hypot(forward, sideways))),
-        "relative_azimuth": np.degrees(np.arctan2(sideways, -forward)) - 35,
-    }
+def _to_samples(field: np.ndarray) -> np.ndarray:
+    return field.repeat(_LAND_SAMPLES, axis=0).repeat(_LAND_SAMPLES, axis=1)
 
 
-def _reflectance(scene: Scene, table: Table, aod: np.ndarray, mixing: np.ndarray) -> np.ndarray:
+def _light(table: Table, geometry: Geometry, aod: np.ndarray, mixing: np.ndarray) -> Light:
     execution = choose_execution()
-    pixels = find_pixels(scene, table, table.components)
-    n_bands, n_views = scene.reflectance.shape[2:]
-    aod, mixing = pixels.take(aod), pixels.take(mixing)
-    channels = np.empty(pixels.valid.shape)
-    for index, atmosphere in pixels.atmospheres(execution.n_threads):
-        slices = add_surface(atmosphere, np.zeros((len(index), n_bands)), execution)
-        channels[index] = _core.mix(table.aod, slices, aod[index], mixing[index], execution)
-    return channels.reshape(*scene.shape, n_views, n_bands).transpose(0, 1, 3, 2)
+    sun, view, azimuth = (field.reshape(aod.size, -1) for field in geometry)
+    # A tenth view, from the Sun's zenith, gives the transmittance of the way down.
+    view, azimuth = np.hstack([view, sun]), np.hstack([azimuth, sun])
+    state = aod.ravel(), mixing.reshape(aod.size, -1)
+    # What aerosol scatters nearly forward counts as direct light.
+    dimming = table.extinction_ratio * (1 - table.single_scattering_albedo * table.asymmetry**2)
+    direct_depth = table.rayleigh_depth + table.aod[:, None, None] * dimming
+    parts = []
+    for first in range(0, aod.size, _CHUNK):
+        index = slice(first, first + _CHUNK)
+        n_pixels = len(sun[index])
+        atmosphere = table.at(
+            sun[index, 0], view[index], azimuth[index], np.full(n_pixels, SEA_LEVEL_PRESSURE)
+        )
+        depth = np.broadcast_to(direct_depth, (n_pixels, *direct_depth.shape))
+        fields = atmosphere.path_reflectance, atmosphere.transmittance, atmosphere.spherical_albedo, depth
+        parts.append(
+            [mix_components(table.aod, f, state[0][index], state[1][index], execution) for f in fields]
+        )
+    path, both_ways, albedo, depth = (
+        np.concatenate(pieces).reshape(*aod.shape, -1, len(table.wavelength)).swapaxes(2, 3)
+        for pieces in zip(*parts, strict=True)
+    )
+    down = np.sqrt(both_ways[..., -1:])
+    return Light(path[..., :-1], down, both_ways[..., :-1] / down, albedo, depth)

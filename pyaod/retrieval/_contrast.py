@@ -1,0 +1,61 @@
+"""What the samples within pixels say of the ground.
+
+The atmosphere is the same over neighbouring samples, so their differences are the surface's alone,
+as seen through it.
+"""
+
+import numpy as np
+
+from pyaod.retrieval._aggregate import MISR_RESOLUTION_KM, usable_samples
+from pyaod.retrieval._pixels import Pixels
+from pyaod.scene import Scene
+
+# Samples coarser than this differ as much by their aerosol as by their ground.
+_MAX_SAMPLE_KM = 2.5
+
+
+class Contrast:
+    """Scatter of the samples about their mean in 4.4 km cells, and each pixel's darkest sample."""
+
+    def __init__(self, samples: Scene, factor: int, pixels: Pixels) -> None:
+        darkest = np.fmin.reduce(usable_samples(samples.reflectance, factor), axis=2)
+        self.darkest = pixels.take(darkest).transpose(0, 2, 1).reshape(len(pixels), -1)
+
+        size = samples.pixel_size_km or np.inf
+        self.is_available = size < _MAX_SAMPLE_KM
+        if not self.is_available:
+            return
+        cell = round(MISR_RESOLUTION_KM / size)
+        values = usable_samples(samples.reflectance, cell).transpose(0, 1, 3, 4, 2)
+        present = np.isfinite(values)
+        counts = present.sum(axis=-1, keepdims=True)
+        values = np.nan_to_num(values, copy=False)
+        values -= values.sum(axis=-1, keepdims=True) / np.maximum(counts, 1)
+        values *= present
+        self._scatter = values @ values.swapaxes(-1, -2)  # (row, column, band, view, view)
+        self._has_view = counts[..., 0] > 0
+        self._freedom = np.maximum(counts.max(axis=(-1, -2)) - 1, 0)
+        self._row, self._column = (
+            (index * factor + factor // 2) // cell for index in (pixels.row, pixels.column)
+        )
+        self._needs_view = pixels.valid.reshape(len(pixels), -1, values.shape[2]).transpose(0, 2, 1)
+
+    def covariance(self, index: np.ndarray, radius: int) -> tuple[np.ndarray, np.ndarray]:
+        """Between views (pixel, band, view, view), and its degrees of freedom (pixel, band).
+
+        It pools the cells within `radius` that have every view that the pixel has.
+        """
+        needs = self._needs_view[index]
+        total = np.zeros((*needs.shape, needs.shape[-1]))
+        freedom = np.zeros(needs.shape[:2])
+        n_rows, n_columns = self._freedom.shape[:2]
+        centre = np.minimum(self._row[index], n_rows - 1), np.minimum(self._column[index], n_columns - 1)
+        for row in centre[0] + np.arange(-radius, radius + 1)[:, None]:
+            for column in centre[1] + np.arange(-radius, radius + 1)[:, None]:
+                inside = (row >= 0) & (row < n_rows) & (column >= 0) & (column < n_columns)
+                cell = row * inside, column * inside
+                suits = (self._has_view[cell] | ~needs).all(axis=-1) & inside[:, None]
+                total += self._scatter[cell] * suits[..., None, None]
+                freedom += self._freedom[cell] * suits
+        total *= needs[..., None] & needs[..., None, :]
+        return total / np.maximum(freedom, 1)[..., None, None], freedom
