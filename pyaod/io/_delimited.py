@@ -1,0 +1,195 @@
+"""Finding the header of a table among other lines, and loading chosen columns of its rows."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaod._files import PathLike
+from pyaod.errors import InputError
+from pyaod.io._numbers import decimal_evidence, parse_numbers
+from pyaod.io._text import container, read_lines, read_sheets
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_HEADER_WITHIN_LINES = 200
+_CHUNK_LINES = 20_000
+_SAMPLE_ROWS = 50
+
+# Says how much a row looks like the header that is sought; 0 for not at all.
+HeaderScore = Callable[[list[str]], float]
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """A table whose header has been found. `name` is its file, and sheet, for messages."""
+
+    name: str
+    path: PathLike
+    preamble: list[list[str]]
+    columns: list[str]
+    header_line: int
+    delimiter: str
+    decimal: str | None
+    sheet: str | None = None
+    sheet_rows: list[list[str]] | None = None
+
+    def load(self, numbers: Iterable[int], texts: Iterable[int]) -> pd.DataFrame:
+        """Return the columns at these positions, indexed by line. Pass the first kind to `numbers`."""
+        texts = set(texts)
+        wanted = sorted({*numbers, *texts})
+        if self.sheet_rows is not None:
+            rows = enumerate(self.sheet_rows[self.header_line :], self.header_line + 1)
+            return self._from_rows(rows, wanted)
+        lines = islice(read_lines(self.path), self.header_line, None)
+        parts, first = [], self.header_line + 1
+        while chunk := _next_chunk(lines):
+            parts.append(self._from_lines(chunk, first, wanted, texts))
+            first += len(chunk)
+        parts = [part for part in parts if len(part)]
+        return pd.concat(parts) if parts else self._from_rows([], wanted)
+
+    def numbers(self, cells: pd.DataFrame, position: int) -> np.ndarray:
+        """One loaded column as floats, with NaN for blanks and fill values."""
+        return parse_numbers(cells[position], self.describe(position), self.decimal)
+
+    def describe(self, position: int) -> str:
+        return f"{self.name}: column {self.columns[position]!r}"
+
+    def _from_lines(self, lines: list[str], first: int, wanted: list[int], texts: set[int]) -> pd.DataFrame:
+        text = "".join(lines)
+        if self._is_plain(lines, text):
+            as_text = wanted if self.decimal == "," else texts
+            cells = pd.read_csv(
+                io.BytesIO(text.encode()),
+                sep=self.delimiter,
+                header=None,
+                usecols=wanted,
+                dtype=dict.fromkeys(as_text, object),
+                keep_default_na=False,
+                na_values={position: ["", "N/A", "NA"] for position in wanted if position not in as_text},
+                skip_blank_lines=False,
+                low_memory=False,
+            )
+            return cells.set_axis(pd.RangeIndex(first, first + len(cells)))
+        reader = _split(lines, self.delimiter)
+        try:
+            return self._from_rows(((first + reader.line_num - 1, row) for row in reader), wanted)
+        except csv.Error as error:
+            raise InputError(f"{self.name}: line {first + reader.line_num - 1}: {error}") from None
+
+    def _is_plain(self, lines: list[str], text: str) -> bool:
+        """Whether every line is a full row. pandas would pad a short one and cut a long one unasked."""
+        delimiter, n_columns = self.delimiter, len(self.columns)
+        if delimiter == " " or '"' in text or "\0" in text:
+            return False
+        suspect = ("#", delimiter * (n_columns - 1), delimiter.join(self.columns[:2]), " ", "\ufeff")
+        return all(line.count(delimiter) == n_columns - 1 and not line.startswith(suspect) for line in lines)
+
+    def _from_rows(self, rows: Iterable[tuple[int, list[str]]], wanted: list[int]) -> pd.DataFrame:
+        n_columns, kept, note = len(self.columns), {}, None
+        for line, row in rows:
+            filled = _trim(row)
+            if not filled or filled == self.columns:
+                continue
+            if len(filled) == 1 and n_columns > 2 and not re.fullmatch(r"[-+\d:/.T ]+", filled[0]):
+                note = note if filled[0].startswith("#") else note or (line, filled[0])
+                continue
+            if row[0].startswith("#") and len(row) != n_columns:
+                continue
+            if len(filled) > n_columns or (len(row) < n_columns and self.sheet is None):
+                cause = "; the file may be truncated" if len(row) < n_columns else ""
+                raise InputError(
+                    f"{self.name}: line {line} has {len(row)} fields, but the header has {n_columns}{cause}"
+                )
+            filled += [""] * (n_columns - len(filled))
+            kept[line] = [filled[position] for position in wanted]
+        if note:
+            warnings.warn(
+                f"{self.name}: line {note[0]} ({note[1][:40]!r}) is not a row; skipped", stacklevel=2
+            )
+        return pd.DataFrame(list(kept.values()), index=list(kept), columns=wanted, dtype=object)
+
+
+def find_tables(path: PathLike, score: HeaderScore, decimal: str | None = None) -> list[RawTable]:
+    """Find the best header of a text file, or of each sheet of a workbook. The list may be empty."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"the decimal mark (--decimal) is '.' or ',', not {decimal!r}")
+    kind = container(path)
+    if kind == "workbook":
+        found = [_in_sheet(path, title, rows, score, decimal) for title, rows in read_sheets(path).items()]
+    elif kind in ("text", "gzip"):
+        found = [_in_text(path, score, decimal)]
+    else:
+        raise InputError(f"{path}: is a {kind} file, not a table")
+    return [table for table in found if table is not None]
+
+
+def _in_text(path: PathLike, score: HeaderScore, decimal: str | None) -> RawTable | None:
+    lines = [line[:100_000] for line in islice(read_lines(path), _HEADER_WITHIN_LINES + _SAMPLE_ROWS)]
+    best: tuple[float, int, str, list[list[str]]] = (0, 0, "", [])
+    for delimiter in _DELIMITERS:
+        # Spaces also part the words of titles, so they are the last resort.
+        if not any(delimiter in line for line in lines) or (delimiter == " " and best[0] >= 1):
+            continue
+        rows = [_trim(next(_split([line.rstrip("\n")], delimiter), [])) for line in lines]
+        value, position = _best_row(rows, score)
+        if value > best[0] and (delimiter != " " or value >= 1 or not best[0]):
+            best = (value, position, delimiter, rows)
+    value, position, delimiter, rows = best
+    if not value:
+        return None
+    decimal = decimal or decimal_evidence(cell for row in rows[position + 1 :] for cell in row)
+    return RawTable(
+        str(path), path, rows[:position], _names(rows[position]), position + 1, delimiter, decimal
+    )
+
+
+def _in_sheet(
+    path: PathLike, title: str, rows: list[list[str]], score: HeaderScore, decimal: str | None
+) -> RawTable | None:
+    head = [_trim(row) for row in rows[:_HEADER_WITHIN_LINES]]
+    value, position = _best_row(head, score)
+    if not value:
+        return None
+    name = f"{path}, sheet {title!r}"
+    return RawTable(name, path, head[:position], head[position], position + 1, "", decimal, title, rows)
+
+
+def _best_row(rows: Sequence[list[str]], score: HeaderScore) -> tuple[float, int]:
+    scores = [score(row) if len(row) > 1 else 0 for row in rows[:_HEADER_WITHIN_LINES]]
+    return (max(scores), int(np.argmax(scores))) if scores else (0, 0)
+
+
+def _names(row: list[str]) -> list[str]:
+    # NumPy writes its header as a comment.
+    return [row[0].lstrip("# "), *row[1:]]
+
+
+def _split(lines: list[str], delimiter: str) -> Any:
+    if delimiter == " ":
+        lines = [line.strip() + "\n" for line in lines]
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _trim(row: list[str]) -> list[str]:
+    cells = [cell.strip(" \t\r\n\xa0\ufeff\u200b\x1a") for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _next_chunk(lines: Iterator[str]) -> list[str]:
+    """The next lines, ending outside any quoted field."""
+    chunk = list(islice(lines, _CHUNK_LINES))
+    n_quotes = sum(line.count('"') for line in chunk if '"' in line)
+    while n_quotes % 2 and (line := next(lines, None)) is not None:
+        chunk.append(line)
+        n_quotes += line.count('"')
+    return chunk
