@@ -53,12 +53,17 @@ class BuildKernels(build_ext):
         self.compiler.compile = compile_each
 
 
-kernels = Extension(
-    "pyaod._kernels._core",
-    sources=["pyaod/_kernels/_core.pyx", *sorted(map(str, Path("csrc").glob("*.cpp")))],
-    depends=sorted(map(str, Path("csrc").rglob("*.h*"))),
-    include_dirs=["csrc/include"],
-    language="c++",
-)
+def kernel_module(binding: Path) -> Extension:
+    """_core.pyx binds the files of csrc/, and _NAME.pyx those of csrc/NAME/."""
+    folder = Path("csrc") if binding.stem == "_core" else Path("csrc", binding.stem.lstrip("_"))
+    return Extension(
+        f"pyaod._kernels.{binding.stem}",
+        sources=[str(binding), *sorted(map(str, folder.glob("*.cpp")))],
+        depends=sorted({*map(str, folder.rglob("*.h*")), "csrc/runtime.hpp"}),
+        include_dirs=["csrc/include", "csrc"],
+        language="c++",
+    )
 
-setup(ext_modules=cythonize([kernels], build_dir="build"), cmdclass={"build_ext": BuildKernels})
+
+modules = [kernel_module(binding) for binding in sorted(Path("pyaod/_kernels").glob("*.pyx"))]
+setup(ext_modules=cythonize(modules, build_dir="build"), cmdclass={"build_ext": BuildKernels})

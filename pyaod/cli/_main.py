@@ -2,19 +2,16 @@
 
 import io
 import os
+import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 from pyaod._version import __version__
-from pyaod.cli import table
-from pyaod.cli._demo import demo
-from pyaod.cli._plot import plot
-from pyaod.cli._retrieve import retrieve
-from pyaod.cli._simulate import simulate
 from pyaod.errors import InputError
 
 _FAILURE, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
@@ -26,9 +23,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo, retrieve, simulate, plot):
-    app.command()(command)
-app.add_typer(table.app, name="table")
+# The module _NAME holds the command or group of commands NAME.
+for module in pkgutil.iter_modules([os.path.dirname(__file__)]):
+    name = module.name.lstrip("_")
+    if name not in ("main", "arguments", "progress", "summary"):
+        loaded = import_module(f"pyaod.cli.{module.name}")
+        if hasattr(loaded, "app"):
+            app.add_typer(loaded.app, name=name.replace("_", "-"))
+        elif hasattr(loaded, name):
+            app.command()(getattr(loaded, name))
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,6 +1,7 @@
 """`pyaod retrieve`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
@@ -12,9 +13,24 @@ from pyaod.errors import InputError
 
 
 def retrieve(
-    inputs: Annotated[list[str], typer.Argument(metavar="INPUT", help="A scene file or a MODIS granule.")],
+    inputs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="INPUT...", help="A scene file, a MODIS granule, or the files or folder of a MISR orbit."
+        ),
+    ],
     output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.nc", help="The result file.")],
     method: Method = "mcmc",
+    blocks: Annotated[
+        str | None, typer.Option(metavar="59-61", help="The blocks to read of a MISR orbit.")
+    ] = None,
+    resolution: Annotated[
+        float | None,
+        typer.Option(metavar="KM", help="Pixel size for MISR: 1.1, 2.2, 4.4, 8.8 or 17.6. Default: 4.4."),
+    ] = None,
+    surface: Annotated[
+        str | None, typer.Option(metavar="MODEL", help="How the surface is treated. Default: auto.")
+    ] = None,
     components: Annotated[
         str | None,
         typer.Option(
@@ -40,22 +56,20 @@ def retrieve(
     threads: Threads = None,
     picture: Annotated[str | None, typer.Option(metavar="FILE.png", help="Also draw the result.")] = None,
 ) -> None:
-    """Retrieve AOD and its uncertainty from a scene or granule."""
-    if len(inputs) > 1:
-        raise InputError(
-            f"{len(inputs)} inputs were given, but a scene is read from one file; run each alone"
-        )
+    """Retrieve AOD and its uncertainty from a scene, granule or orbit."""
     component_ids = None if components is None else parse_list("--components", components, int)
-    check_outputs([output, picture], inputs=[*inputs, table])
+    check_outputs([output, picture], inputs=[*inputs, *_products_in_folders(inputs), table])
     if picture is not None:
         from pyaod.plot import picture_format
 
         picture_format(picture)
 
-    scene = pyaod.open_scene(inputs[0])
+    scene = pyaod.open_scene(inputs, blocks=blocks)
     lengths = {"chains": chains, "warmup": warmup, "max_draws": max_draws}
     given = {name: value for name, value in lengths.items() if value is not None}
     sampling = pyaod.Sampling(**given) if given else None
+    choices = {"resolution": resolution, "surface": surface}
+    chosen: dict[str, Any] = {name: value for name, value in choices.items() if value is not None}
     try:
         with progress_bar() as progress:
             result = pyaod.retrieve(
@@ -69,12 +83,21 @@ def retrieve(
                 seed=seed,
                 threads=threads,
                 progress=progress,
+                **chosen,
             )
     except InputError as error:
-        raise InputError(f"cannot retrieve {inputs[0]}: {error}") from error
+        raise InputError(
+            f"cannot retrieve {inputs[0] if len(inputs) == 1 else scene.source}: {error}"
+        ) from error
 
     pyaod.save_result(result, output)
     if picture is not None:
         pyaod.plot_result(result, picture)
     print(summarise(result))
     print(f"Wrote {output}" if picture is None else f"Wrote {output} and {picture}")
+
+
+def _products_in_folders(inputs: list[str]) -> list[Path]:
+    """NASA's files only, as a result from an earlier run may lie beside them and be replaced."""
+    patterns = ("*.hdf", "MISR_AM1_*_F[0-9][0-9]_[0-9][0-9][0-9][0-9].nc")
+    return [file for path in inputs for pattern in patterns for file in Path(path).glob(pattern)]

@@ -15,7 +15,7 @@ _NADIR = CAMERAS.index("AN")
 _NOMINAL_ZENITH = (70.5, 60.0, 45.6, 26.1, 0.0, 26.1, 45.6, 60.0, 70.5)
 _SAMPLE_KM = 1.1
 
-_BRIGHT_BLUE, _DAZZLING_BLUE = 0.35, 0.6
+_BRIGHT_BLUE, _DAZZLING_BLUE = 0.4, 0.6
 _WHITE_RATIO = 1.25  # of the brightest band to the darkest
 _CLOUD_TOP_KM = 12.0
 _WINDOW = 15  # samples: a patch narrower than this stands out from its background
