@@ -66,7 +66,7 @@ def build_result(problem: Problem, estimate: Estimate) -> xr.Dataset:
         "aod_sd": estimate.aod_sd,
         "aod_quantile": estimate.aod_quantile,
         "mixing": mixing,
-        **_optics(pixels, estimate.aod, mixing),
+        **particle_optics(pixels, estimate.aod, mixing),
         "chi_square": chi_square / n_valid,
         **estimate.variables,
         "kappa": np.array(estimate.kappa),
@@ -78,7 +78,7 @@ def build_result(problem: Problem, estimate: Estimate) -> xr.Dataset:
         "converged": int(estimate.converged),
         **estimate.attributes,
     }
-    return _assemble(pixels, values, flags).assign_attrs(attributes)
+    return assemble_result(pixels, values, flags).assign_attrs(attributes)
 
 
 def empty_result(pixels: Pixels, sampled: bool, n_saved_chains: int) -> xr.Dataset:
@@ -91,14 +91,15 @@ def empty_result(pixels: Pixels, sampled: bool, n_saved_chains: int) -> xr.Datas
         for name, (dimensions, _) in _LAYOUT.items()
         if name not in absent
     }
-    return _assemble(pixels, values, np.zeros(0, dtype=int)).assign_attrs(converged=1)
+    return assemble_result(pixels, values, np.zeros(0, dtype=int)).assign_attrs(converged=1)
 
 
-def _optics(pixels: Pixels, aod: np.ndarray, mixing: np.ndarray) -> dict[str, np.ndarray]:
+def particle_optics(pixels: Pixels, aod: np.ndarray, mixing: np.ndarray) -> dict[str, np.ndarray]:
     table = pixels.table
 
     def mixture(by_node: np.ndarray) -> np.ndarray:
-        return sum(mixing[:, m] * np.interp(aod, table.aod, by_node[:, m]) for m in range(mixing.shape[1]))
+        at_aod = np.stack([np.interp(aod, table.aod, values) for values in by_node.T], axis=1)
+        return (mixing * at_aod).sum(axis=1)
 
     green = np.abs(table.wavelength - table.reference_wavelength).argmin()
     extinction = table.extinction_ratio
@@ -116,7 +117,7 @@ def _optics(pixels: Pixels, aod: np.ndarray, mixing: np.ndarray) -> dict[str, np
     return {"angstrom_exponent": exponent, "single_scattering_albedo": albedo}
 
 
-def _assemble(pixels: Pixels, values: dict[str, np.ndarray], flags: np.ndarray) -> xr.Dataset:
+def assemble_result(pixels: Pixels, values: dict[str, np.ndarray], flags: np.ndarray) -> xr.Dataset:
     scene, table = pixels.scene, pixels.table
     variables = {}
     for name, array in values.items():
@@ -165,4 +166,6 @@ def _assemble(pixels: Pixels, values: dict[str, np.ndarray], flags: np.ndarray) 
     }
     if scene.pixel_size_km is not None:
         description["pixel_size_km"] = scene.pixel_size_km
+    if scene.screening is not None:
+        description["screening"] = scene.screening
     return xr.Dataset(variables, coordinates, description)
