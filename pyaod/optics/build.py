@@ -65,11 +65,13 @@ def build_table(
     dataset["wavelength"] = ("band", np.array(sensor.wavelength, dtype=float))
     dataset["component"] = np.array([component.id for component in sensor.components], dtype=np.int32)
     dataset["component_name"] = ("component", [component.name for component in sensor.components])
+    tabulated = [str(part.id) for part in sensor.components if part.bulk and part.bulk.phase_function]
+    note = f", given phase functions of {', '.join(tabulated)}" if tabulated else ""
     dataset.attrs = {
         "sensor": sensor.name,
         "reference_wavelength_nm": float(sensor.reference_wavelength),
         "default_components": np.array(sensor.default_components, dtype=np.int32),
-        "source": f"pyaod {__version__}, sasktran2 {version('sasktran2')}, {streams} streams",
+        "source": f"pyaod {__version__}, sasktran2 {version('sasktran2')}, {streams} streams{note}",
     }
     # Packing now makes the table the same before and after it is saved.
     return Table(_table_file.pack(dataset), f"{sensor.name} (built in memory)")

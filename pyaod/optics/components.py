@@ -88,17 +88,30 @@ class Layer:
 
 @dataclass(frozen=True)
 class BulkOptics:
-    """Known optics of non-spherical particles, which replace those of spheres of the same size."""
+    """Known optics of non-spherical particles, which replace those of spheres of the same size.
+
+    `phase_function`, if known, holds P11 at each `scattering_angle` (degrees), in any normalisation.
+    """
 
     extinction: Spectrum
     single_scattering_albedo: Spectrum
     asymmetry: Spectrum
+    scattering_angle: tuple[float, ...] = ()
+    phase_function: tuple[Spectrum, ...] = ()
 
     def __post_init__(self) -> None:
         albedo = self.single_scattering_albedo.values
         require(min(self.extinction.values) > 0, "extinction must be positive")
         require(all(0 < value <= 1 for value in albedo), "single_scattering_albedo must lie in (0, 1]")
         require(all(0 < value < 1 for value in self.asymmetry.values), "asymmetry must lie in (0, 1)")
+        angle = self.scattering_angle
+        require(len(angle) == len(self.phase_function), "phase_function needs a value at each angle")
+        require(all(min(p11.values) > 0 for p11 in self.phase_function), "phase_function must be positive")
+        require(
+            not angle
+            or (all(a < b for a, b in pairwise(angle)) and 0 <= angle[0] < 1 and 179 < angle[-1] <= 180),
+            "scattering_angle must rise from 0 to 180 degrees",
+        )
 
 
 @dataclass(frozen=True)

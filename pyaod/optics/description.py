@@ -169,8 +169,10 @@ def _component(entries: dict[str, Any]) -> Component:
                 modes.append(_mode(_Section(mode, (*_names(Mode), "wavelength"))))
         if "bulk" in section:
             with _within("bulk"):
-                known = _Section(section.one("bulk", dict), (*_names(BulkOptics), "wavelength"))
-                bulk = BulkOptics(*(known.spectrum(key) for key in _names(BulkOptics)))
+                keys = "extinction", "single_scattering_albedo", "asymmetry"
+                known = _Section(section.one("bulk", dict), (*keys, "wavelength"))
+                extinction, albedo, asymmetry = map(known.spectrum, keys)
+                bulk = BulkOptics(extinction, albedo, asymmetry)
         component = Component(id_, f"component_{id_}", tuple(modes), bulk=bulk)
     with _within("layer"):
         heights = _Section(section.one("layer", dict, {}), _names(Layer))

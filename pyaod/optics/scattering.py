@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from pyaod.errors import InputError
 from pyaod.optics import _dust, _phase, _sasktran
-from pyaod.optics.components import Component, Mode
+from pyaod.optics.components import BulkOptics, Component, Mode, require
 from pyaod.optics.sensors import require_wavelengths
 
 _TAIL = 4.5  # standard deviations of ln(radius) that are summed
+_ASYMMETRY_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,8 @@ def component_scattering(component: Component, wavelength: float, aod: float = 1
         if bulk := component.bulk:
             spheres = _spheres(component.modes_at(aod)[0], wavelength)
             matrix = _dust.phase_matrix(spheres.matrix, bulk.asymmetry.at(wavelength))
+            if bulk.phase_function:
+                matrix = _with_known_phase_function(matrix, bulk, wavelength)
             return Scattering(
                 bulk.extinction.at(wavelength), bulk.single_scattering_albedo.at(wavelength), matrix
             )
@@ -50,6 +53,19 @@ def component_scattering(component: Component, wavelength: float, aod: float = 1
     scattered = np.array([part.extinction * part.single_scattering_albedo for part in parts])
     matrix = np.average([part.matrix for part in parts], axis=0, weights=scattered)
     return Scattering(extinction, float(scattered.sum() / extinction), matrix)
+
+
+def _with_known_phase_function(matrix: np.ndarray, bulk: BulkOptics, wavelength: float) -> np.ndarray:
+    """The model keeps only its polarisation, as ratios to P11."""
+    known = np.log([p11.at(wavelength) for p11 in bulk.phase_function])
+    p11 = np.exp(np.interp(_phase.ANGLE, bulk.scattering_angle, known))
+    p11 /= p11 @ _phase.WEIGHT
+    found, stated = p11 @ (_phase.WEIGHT * _phase.COSINE), bulk.asymmetry.at(wavelength)
+    require(
+        abs(found - stated) < _ASYMMETRY_TOLERANCE,
+        f"its phase function at {wavelength:g} nm has asymmetry {found:.2f}, not {stated:.2f}",
+    )
+    return matrix * (p11 / matrix[0])
 
 
 def _mode_scattering(mode: Mode, wavelength: float) -> Scattering:

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from pyaod._files import PathLike
 from pyaod.errors import InputError
 from pyaod.optics import _misr, _modis
-from pyaod.optics.components import Component, require
+from pyaod.optics.components import Component, Spectrum, require
 
 SEA_LEVEL_PRESSURE = 1013.25
 
@@ -99,6 +100,27 @@ class Sensor:
         find_components(ids, list(known))
         defaults = self.default_components if set(self.default_components) <= set(ids) else tuple(ids)
         return replace(self, components=tuple(known[id_] for id_ in ids), default_components=defaults)
+
+    def with_phase_functions(self, path: PathLike) -> "Sensor":
+        """The same sensor, with NASA's phase functions for MISR's dust from a version 22 aerosol file."""
+        from pyaod.io._misr import read_phase_functions
+
+        published = read_phase_functions(path)
+        angle = tuple(published["scattering_angle"].to_numpy().tolist())
+        dust = {part.bulk: id_ for id_, part in _misr.COMPONENTS.items() if part.bulk}
+
+        def update(component: Component) -> Component:
+            if component.bulk is None or component.bulk not in dust:
+                return component
+            rows = published.sel(component=dust[component.bulk]).to_numpy().tolist()
+            p11 = tuple(Spectrum(tuple(row), _misr.WAVELENGTH) for row in rows)
+            return replace(
+                component, bulk=replace(component.bulk, scattering_angle=angle, phase_function=p11)
+            )
+
+        components = tuple(map(update, self.components))
+        require(components != self.components, f"{path}: is for MISR's dust (19-21), and the table has none")
+        return replace(self, components=components)
 
 
 def require_wavelengths(wavelengths: Sequence[float]) -> None:

@@ -9,7 +9,16 @@ import pytest
 
 from pyaod.cli import main
 from pyaod.errors import InputError, MissingExtraError
-from pyaod.optics import Layer, _sasktran, build_table, builtin_sensor, open_table, read_sensor
+from pyaod.optics import (
+    BulkOptics,
+    Layer,
+    Spectrum,
+    _sasktran,
+    build_table,
+    builtin_sensor,
+    open_table,
+    read_sensor,
+)
 from tests.optics import references
 
 TINY = """
@@ -79,6 +88,13 @@ def test_the_examples_in_the_manual_are_valid(tmp_path):
 def test_a_description_inherits_from_a_built_in_sensor(description):
     description.write_text('based_on = "misr"')
     assert read_sensor(description) == builtin_sensor("misr")
+
+
+def test_bulk_optics_are_read(description):
+    bulk = "[component.bulk]\nextinction = 3\nsingle_scattering_albedo = 0.9\nasymmetry = 0.7\n"
+    description.write_text(TINY.replace("0.02]\n", f"0.02]\nspherical = false\n{bulk}"))
+    expected = BulkOptics(Spectrum((3,)), Spectrum((0.9,)), Spectrum((0.7,)))
+    assert read_sensor(description).components[0].bulk == expected
 
 
 def test_any_misr_component_can_be_chosen():

@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 
 from pyaod.errors import InputError
-from pyaod.optics import Component, Mode, Spectrum, _phase, builtin_component, component_scattering
+from pyaod.optics import (
+    Component,
+    Mode,
+    Spectrum,
+    _phase,
+    builtin_component,
+    builtin_sensor,
+    component_scattering,
+)
+from tests.io.misr_files import write_v22
 from tests.optics import references
 
 pytest.importorskip("sasktran2")
@@ -70,3 +79,24 @@ def test_small_particles_cannot_be_dust():
     mode = Mode(0.01, 1.5, Spectrum((1.5,)), Spectrum((0.01,)), spherical=False)
     with pytest.raises(InputError, match="as large as the wavelength"):
         component_scattering(Component(1, "", (mode,)), 550.0)
+
+
+def henyey_greenstein(asymmetry, angle):
+    return (1 - asymmetry**2) / (1 + asymmetry**2 - 2 * asymmetry * np.cos(np.radians(angle))) ** 1.5
+
+
+def test_dust_takes_its_phase_function_from_a_v22_file(tmp_path):
+    angle, sensor = np.linspace(0, 180, 205), builtin_sensor("misr").with_components([2, 19, 21])
+    asymmetry = np.full((21, 1, 4), 0.5)
+    asymmetry[18] = 0.70, 0.71, 0.73, 0.75
+    phase = angle, henyey_greenstein(asymmetry, angle[:, None]) / (4 * np.pi)
+    path = write_v22(tmp_path, range(60, 61), phase=phase)
+    fine, grains, spheroids = sensor.with_phase_functions(path).components
+
+    assert fine == sensor.components[0]
+    optics, between = component_scattering(grains, 671.75), np.array([33.3, 101.0, 179.0])
+    np.testing.assert_allclose(optics.phase_function(between), henyey_greenstein(0.73, between), rtol=2e-3)
+    with pytest.raises(InputError, match=r"component 21: .* asymmetry 0.50, not 0.74"):
+        component_scattering(spheroids, 671.75)
+    with pytest.raises(InputError, match="the table has none"):
+        builtin_sensor("modis").with_phase_functions(path)
