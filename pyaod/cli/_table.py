@@ -1,4 +1,4 @@
-"""`pyaod table`: build and describe look-up tables."""
+"""`pyaod table`: build, convert and describe look-up tables."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,15 +7,22 @@ import typer
 
 from pyaod.cli._arguments import check_outputs, parse_list
 
-app = typer.Typer(help="Build and describe look-up tables.", no_args_is_help=True)
+app = typer.Typer(help="Build, convert and describe look-up tables.", no_args_is_help=True)
+
+Output = Annotated[Path, typer.Option("--output", "-o", help="The table file to write.")]
+Components = Annotated[
+    str | None, typer.Option(help="Component ids, such as 2,6,8,19. MISR has 1-21 and MODIS 1-5.")
+]
 
 
 @app.command()
 def build(
     sensor: Annotated[str, typer.Option(help="misr, modis, or a TOML file that describes a sensor.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The table file to write.")],
-    components: Annotated[
-        str | None, typer.Option(help="Component ids, such as 2,6,8,19. MISR has 1-21 and MODIS 1-5.")
+    output: Output,
+    components: Components = None,
+    phase_functions: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A MISR version 22 aerosol file, for NASA's dust phase functions."),
     ] = None,
     streams: Annotated[int, typer.Option(help="Discrete ordinates; an even number, 8 to 64.")] = 16,
     workers: Annotated[int, typer.Option("--workers", "--threads", help="Threads to compute on.")] = 1,
@@ -28,9 +35,30 @@ def build(
     description = read_sensor(sensor) if is_file else builtin_sensor(sensor)
     if components is not None:
         description = description.with_components(parse_list("--components", components, int))
-    check_outputs([output], [sensor] if is_file else [])
+    check_outputs([output], [sensor if is_file else None, phase_functions])
+    if phase_functions is not None:
+        description = description.with_phase_functions(phase_functions)
     with progress_bar() as progress:
         table = build_table(description, streams=streams, workers=workers, progress=progress)
+    table.save(output)
+
+
+@app.command()
+def convert(
+    inputs: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="MISR's SMART files: SS, MS and optionally EDIFF.")
+    ],
+    output: Output,
+    components: Components = None,
+) -> None:
+    """Make a table of the ones that NASA distributes."""
+    from pyaod.cli._progress import progress_bar
+    from pyaod.optics import convert_table
+
+    ids = None if components is None else parse_list("--components", components, int)
+    check_outputs([output], inputs)
+    with progress_bar() as progress:
+        table = convert_table(inputs, components=ids, progress=progress)
     table.save(output)
 
 

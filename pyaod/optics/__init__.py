@@ -1,5 +1,6 @@
 """Aerosol components, radiative transfer and look-up tables."""
 
+from pyaod.optics._convert import convert_table
 from pyaod.optics.build import build_table
 from pyaod.optics.components import BulkOptics, Component, Layer, Mode, Spectrum
 from pyaod.optics.description import read_sensor
@@ -23,6 +24,7 @@ __all__ = [
     "builtin_component",
     "builtin_sensor",
     "component_scattering",
+    "convert_table",
     "direct_reflectance",
     "open_table",
     "read_sensor",
