@@ -13,13 +13,16 @@ def test_geolocation_matches_the_corners_in_real_files(data_folder):
     assert len(corners) == 1152
     for (path, block), rows in corners.groupby(["path", "block"]):
         latitude, longitude = geolocate(path, block, rows["line"], rows["sample"])
-        assert np.abs(latitude - rows["lat"]).max() < 1e-5
-        assert np.abs((longitude - rows["lon"] + 180) % 360 - 180).max() < 1e-5
+        assert np.abs(latitude - rows["lat"]).max() < 1e-8
+        assert np.abs((longitude - rows["lon"] + 180) % 360 - 180).max() < 1e-8
 
 
-def test_geolocation_matches_the_example_of_the_misr_toolkit():
+def test_geolocation_matches_the_example_of_the_misr_toolkit(monkeypatch):
+    # The toolkit computes on WGS 84, and the corners in the files on the ellipsoid that they state.
+    monkeypatch.setattr("pyaod.io._misr.grid._ELLIPSOID", {"ellps": "WGS84"})
     latitude, longitude = Mosaic(range(1, 2)).positions(1)
-    assert (latitude[0, 0], longitude[0, 0]) == pytest.approx((66.226320604, 110.452237414), abs=1e-6)
+    assert (latitude[0, 0], longitude[0, 0]) == pytest.approx((66.226320604, 110.452237414), abs=1e-7)
+    assert geolocate(189, 1, 31.5, 255.5) == pytest.approx((65.821183367, 173.816760521), abs=1e-7)
 
 
 def test_v22_aod_is_green_joined_and_without_filled_in_regions(tmp_path):

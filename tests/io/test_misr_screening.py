@@ -35,7 +35,10 @@ def test_smoke_dust_and_desert_are_kept(ground, component):
     for aod in (0.1, 1, 2):
         for sun in (20.0, 60.0):
             reflectance = observe(GROUND[ground], component, aod, sun)
-            assert find_cloud(reflectance).mean() < 0.05, (aod, sun)
+            # The limit that the manual states: thick blue haze on red ground is as white as cloud.
+            whitened = (ground, component, aod) == ("desert", 2, 2)
+            lost = find_cloud(reflectance).mean()
+            assert lost > 0.95 if whitened else lost < 0.05, (aod, sun)
             assert not find_water(reflectance).any()
 
 
