@@ -148,7 +148,7 @@ def _parse_days(
 
 
 def _has_days_of_year(days: np.ndarray, day_of_year: np.ndarray) -> bool:
-    return not (np.abs(pd.DatetimeIndex(days).dayofyear.to_numpy() - np.floor(day_of_year)) > 0).any()
+    return not (np.abs(pd.DatetimeIndex(days).day_of_year.to_numpy() - np.floor(day_of_year)) > 0).any()
 
 
 def _day_seconds(text: str, order: str) -> float:

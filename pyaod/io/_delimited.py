@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -63,26 +64,34 @@ class RawTable:
         return f"{self.name}: column {self.columns[position]!r}"
 
     def _from_lines(self, lines: list[str], first: int, wanted: list[int], texts: set[int]) -> pd.DataFrame:
-        text = "".join(lines)
-        if self._is_plain(lines, text):
-            as_text = wanted if self.decimal == "," else texts
+        numbers = [number for number, line in enumerate(lines, first) if not line.isspace()]
+        rows = lines if len(numbers) == len(lines) else [lines[number - first] for number in numbers]
+        text = "".join(rows)
+        if rows and self._is_plain(rows, text):
             cells = pd.read_csv(
                 io.BytesIO(text.encode()),
                 sep=self.delimiter,
+                decimal="," if self.decimal == "," != self.delimiter else ".",
                 header=None,
                 usecols=wanted,
-                dtype=dict.fromkeys(as_text, object),
+                dtype=dict.fromkeys(wanted if self.decimal == "," == self.delimiter else texts, object),
                 keep_default_na=False,
-                na_values={position: ["", "N/A", "NA"] for position in wanted if position not in as_text},
+                na_values={position: ["", "N/A", "NA"] for position in wanted if position not in texts},
                 skip_blank_lines=False,
                 low_memory=False,
             )
-            return cells.set_axis(pd.RangeIndex(first, first + len(cells)))
+            return cells.set_axis(numbers)
         reader = _split(lines, self.delimiter)
         try:
-            return self._from_rows(((first + reader.line_num - 1, row) for row in reader), wanted)
+            cells = self._from_rows(((first + reader.line_num - 1, row) for row in reader), wanted)
         except csv.Error as error:
             raise InputError(f"{self.name}: line {first + reader.line_num - 1}: {error}") from None
+        if self.decimal == ".":
+            for position in set(wanted) - texts:
+                # What is not a plain number is left to the slower `numbers`.
+                with suppress(ValueError):
+                    cells[position] = pd.to_numeric(cells[position])
+        return cells
 
     def _is_plain(self, lines: list[str], text: str) -> bool:
         """Whether every line is a full row. pandas would pad a short one and cut a long one unasked."""

@@ -44,10 +44,11 @@ def parse_numbers(cells: pd.Series, where: str, decimal: str | None) -> np.ndarr
         values = cells.to_numpy(np.float64, copy=True)
     else:
         codes, unique = pd.factorize(cells, use_na_sentinel=False)
-        texts = [_tidy(cell) for cell in unique]
-        mark = decimal_evidence(texts) or decimal
-        converted = np.empty(len(texts))
-        for index, text in enumerate(texts):
+        # A long table is loaded in parts, of which some may be numbers already.
+        texts = {index: _tidy(cell) for index, cell in enumerate(unique) if not isinstance(cell, float)}
+        mark = decimal_evidence(texts.values()) or decimal
+        converted = np.array([cell if isinstance(cell, float) else np.nan for cell in unique], np.float64)
+        for index, text in texts.items():
             try:
                 converted[index] = _number(text, mark)
             except ValueError as error:

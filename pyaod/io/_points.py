@@ -54,15 +54,21 @@ def read_points(
     table_format = table_format or TableFormat()
     names = [values] if isinstance(values, str) else list(values or ())
     table = find_point_table(path, names, table_format)
+    return load_points(table, None if values is None else names, require, table_format)
+
+
+def load_points(
+    table: RawTable, values: Sequence[str] | None, require: Sequence[str], table_format: TableFormat
+) -> pd.DataFrame:
     roles = assign_roles(table, table_format.columns)
-    positions = {name: require_column(table, name) for name in names}
+    positions = {name: require_column(table, name) for name in values or ()}
     if values is None:
         positions = _other_columns(table, set(roles.values()))
 
     texts = {roles[role] for role in TEXT_ROLES if role in roles}
     cells = table.load([*roles.values(), *positions.values()], texts)
     points = read_roles(table, cells, roles, table_format.date_order)
-    _name_by_position(points)
+    name_by_position(points)
     for role in require:
         if role not in points:
             raise InputError(
@@ -118,16 +124,16 @@ def _holds_numbers(table: RawTable, cells: pd.DataFrame, position: int) -> bool:
     return bool(cells[position].dropna().astype(str).str.fullmatch(r"\s*[-+]?\d+([.,]\d+)?\s*").mean() > 0.5)
 
 
-def _name_by_position(points: pd.DataFrame) -> None:
+def name_by_position(points: pd.DataFrame) -> None:
     if "latitude" not in points or "longitude" not in points:
         return
     if "site" not in points:
         points.insert(0, "site", "")
     places = points.loc[points["site"] == "", ["latitude", "longitude"]].dropna()
-    points.loc[places.index, "site"] = [position_name(*place) for place in places.to_numpy().tolist()]
+    points.loc[places.index, "site"] = [_position_name(*place) for place in places.to_numpy().tolist()]
 
 
-def position_name(latitude: float, longitude: float) -> str:
+def _position_name(latitude: float, longitude: float) -> str:
     return f"{abs(latitude):.4f}{'NS'[int(latitude < 0)]} {abs(longitude):.4f}{'EW'[int(longitude < 0)]}"
 
 

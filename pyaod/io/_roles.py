@@ -41,6 +41,7 @@ _NAMES = {
 }
 TEXT_ROLES = ("site", "time", "date", "month")
 _CALENDAR = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
+_METRES = {"km": 1000, "ft": 0.3048, "feet": 0.3048}
 _FORMULA_GUARD = re.compile(r"^'(?='*[-=+@\t\r])")
 
 
@@ -124,7 +125,8 @@ def read_roles(
         if axis in roles:
             points[axis] = parse_degrees(cells[roles[axis]], table.describe(roles[axis]), table.decimal, axis)
     if "elevation" in roles:
-        points["elevation"] = table.numbers(cells, roles["elevation"])
+        unit = re.search(r"[(\[](km|ft|feet)[)\]]", table.columns[roles["elevation"]].lower())
+        points["elevation"] = table.numbers(cells, roles["elevation"]) * (_METRES[unit[1]] if unit else 1)
     return points
 
 

@@ -1,0 +1,171 @@
+"""The tidy table of many files: one wavelength, and each measurement once."""
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pyaod._files import PathLike
+from pyaod.errors import InputError
+from pyaod.io._aeronet.records import PLACE, Records, read_records
+from pyaod.io._points import TableFormat, name_by_position
+from pyaod.io._spectrum import check_conversion, convert, fit_exponent
+
+COLUMNS = ["site", "time", *PLACE, "aod", "angstrom_exponent"]
+_PREFERRED_PRODUCTS = ("sun", "sda", "inversion", "table")
+_PERIODS = {"day": "datetime64[D]", "month": "datetime64[M]"}
+
+
+def read_aeronet(
+    paths: PathLike | Iterable[PathLike],
+    wavelength: float = 550.0,
+    *,
+    interpolation: str = "log-log",
+    min_level: float | None = None,
+    all_columns: bool = False,
+    values: Sequence[str] | str = (),
+    position: tuple[float, float] | None = None,
+    table_format: TableFormat | None = None,
+) -> pd.DataFrame:
+    """Read AERONET files of any kind, or a user's own table of measurements, with AOD at `wavelength` nm.
+
+    The columns are site, time (UTC), latitude, longitude, elevation, aod and angstrom_exponent. There is a
+    row for each usable record, once, by site and time. Site lists alone give a row for each site.
+
+    `all_columns` adds averaging, level, every channel, and SDA's and the inversions' products, and keeps
+    records with any of them. `values` names a table's AOD columns, and `position` is (latitude, longitude)
+    for records that have none.
+    """
+    check_conversion(wavelength, interpolation)
+    files = load(paths, values, position, all_columns, table_format)
+    table = tidy(files, wavelength, interpolation, min_level, all_columns)
+    table = table if all_columns else table[COLUMNS]
+    table.attrs["wavelength_nm"] = float(wavelength)
+    return table
+
+
+def load(
+    paths: PathLike | Iterable[PathLike],
+    values: Sequence[str] | str = (),
+    position: tuple[float, float] | None = None,
+    with_properties: bool = False,
+    table_format: TableFormat | None = None,
+) -> list[Records]:
+    """Every file's records, placed by the site lists among them, or by `position`, if they say no place."""
+    paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not paths:
+        raise InputError("no AERONET file is given")
+    if position is not None and not (abs(position[0]) <= 90 and abs(position[1]) <= 180):
+        raise InputError(f"a position (--position) is latitude,longitude in degrees, not {position}")
+    names = [values] if isinstance(values, str) else values
+    table_format = table_format or TableFormat()
+    files = [each for path in paths for each in read_records(path, names, with_properties, table_format)]
+    lists = [file.rows for file in files if file.product == "sites"]
+    measured = [file for file in files if file.product != "sites"]
+    sites = pd.concat(lists).drop_duplicates("site").set_index("site") if lists else None
+    for file in measured:
+        rows = file.rows
+        for axis, role in enumerate(PLACE):
+            if sites is not None:
+                rows[role] = rows[role].fillna(rows["site"].map(sites[role]))
+            if position is not None and axis < 2:
+                rows[role] = rows[role].fillna(position[axis])
+        if len(rows) and rows[PLACE[:2]].isna().any(axis=1).all():
+            raise InputError(
+                f"{file.name}: gives no latitude and longitude; add --position LAT,LON, a site list, "
+                "or --column latitude=NAME"
+            )
+        name_by_position(rows)
+    return measured or files
+
+
+def tidy(
+    files: Sequence[Records],
+    wavelength: float,
+    interpolation: str,
+    min_level: float | None = None,
+    all_columns: bool = False,
+) -> pd.DataFrame:
+    """COLUMNS, then averaging, level and whatever else the records hold."""
+    if files and files[0].product == "sites":
+        sites = pd.concat([file.rows for file in files]).drop_duplicates("site")
+        return sites.reindex(columns=[*COLUMNS, "averaging", "level"]).reset_index(drop=True)
+    files = sorted(files, key=lambda file: (-file.version, _PREFERRED_PRODUCTS.index(file.product)))
+    parts = [_usable(file, wavelength, interpolation, min_level, all_columns) for file in files]
+    parts = [part.assign(file=number) for number, part in enumerate(parts) if len(part)]
+    if not parts:
+        types = {"site": object, "time": "datetime64[ns]", "averaging": object}
+        return pd.DataFrame(columns=[*COLUMNS, "averaging", "level"], dtype=float).astype(types)
+    table = pd.concat(parts, ignore_index=True)
+    inverted = np.array([file.product == "inversion" for file in files])[table["file"]]
+    table = _once(table, inverted, all_columns)
+    return table[[*COLUMNS, *table.columns.drop([*COLUMNS, "file"])]].reset_index(drop=True)
+
+
+def _usable(
+    file: Records, wavelength: float, interpolation: str, min_level: float | None, all_columns: bool
+) -> pd.DataFrame:
+    rows = file.rows.drop(columns="curvature", errors="ignore")
+    exponent = rows.reindex(columns=["angstrom_exponent"]).to_numpy(copy=True)[:, 0]
+    exponent[np.isnan(exponent)] = fit_exponent(file.channels, file.aod[np.isnan(exponent)])
+    aod = convert(file.channels, file.aod, exponent, wavelength, interpolation)
+    if interpolation == "quadratic" and "curvature" in file.rows:
+        # SDA states its own quadratic, about 500 nm.
+        aod *= np.exp(-file.rows["curvature"].fillna(0).to_numpy() * np.log(wavelength / 500) ** 2 / 2)
+    if not file.states_wavelength and wavelength != file.channels.max(initial=0) and len(file.channels):
+        message = "its AOD column states no wavelength and is taken as 550 nm; if not, name it like aod_470"
+        warnings.warn(f"{file.name}: {message}", stacklevel=2)
+
+    rows = rows.assign(aod=aod, angstrom_exponent=exponent)
+    usable = np.isfinite(aod)
+    if all_columns:
+        rows = rows.assign(**{f"aod_{nm:g}": aod for nm, aod in zip(file.channels, file.aod.T, strict=True)})
+        usable = (
+            rows.drop(columns=["site", "time", *PLACE, "averaging", "level"]).notna().any(axis=1).to_numpy()
+        )
+    if not usable.any():
+        cause = "; --all-columns gives its other products" if file.product == "inversion" else ""
+        wanted = "a value" if all_columns else f"AOD at {wavelength:g} nm{cause}"
+        warnings.warn(f"{file.name}: no record gives {wanted}", stacklevel=2)
+    placed = rows[["time", *PLACE[:2]]].notna().all(axis=1).to_numpy()
+    if n_lost := (usable & ~placed).sum():
+        warnings.warn(f"{file.name}: {n_lost:,} records with no time or position are left out", stacklevel=2)
+    return rows[usable & placed & ~(rows["level"] < (min_level or 0))]
+
+
+def _once(table: pd.DataFrame, inverted: np.ndarray, join_products: bool) -> pd.DataFrame:
+    """Sort by site and time. Of a record's copies, keep that of the highest level, then of the first file."""
+    site = pd.factorize(table["site"], sort=True)[0]
+    time = table["time"].to_numpy()
+    keep = np.ones(len(table), dtype=bool)
+    finer = (table["averaging"] == "none").to_numpy()
+    for averaging, unit in _PERIODS.items():
+        means = (table["averaging"] == averaging).to_numpy()
+        if means.any():
+            # A mean repeats the measurements that it was made from. Versions stamp it at different hours.
+            period = time.astype(unit)
+            key = pd.MultiIndex.from_arrays([site, inverted, period.astype(np.int64)])
+            keep &= ~(means & key.isin(key[finer]))
+            time = np.where(means, period, time)
+            finer = finer | means
+
+    level, file = table["level"].fillna(0).to_numpy(), table["file"].to_numpy()
+    order = np.lexsort((file, -level, time, site))
+    order = order[keep[order]]
+    table, site, time, level, file = table.iloc[order], site[order], time[order], level[order], file[order]
+    starts = np.concatenate([[True], (site[1:] != site[:-1]) | (time[1:] != time[:-1])])
+    if starts.all():
+        return table
+    record = np.cumsum(starts) - 1
+    best = np.flatnonzero(starts)[record]
+    # Within one file, different values at one time are two instruments, or times cut to the minute.
+    keep = (level == level[best]) & (file == file[best])
+    shared = np.bincount(record)[record] > 1
+    keep[shared] &= ~table[shared].duplicated().to_numpy()
+    if join_products:
+        peers = level == level[best]
+        joined = table[peers].groupby(record[peers]).transform("first")
+        return table[keep].fillna(joined)
+    return table[keep]
