@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 
 import pyaod.optics
 from pyaod.errors import InputError
-from pyaod.optics import build_table, builtin_sensor, open_table
+from pyaod.optics import build_table, builtin_sensor, component_scattering, open_table
 from tests.optics import references
 
 SHIPPED = Path(pyaod.optics.__file__).parent / "tables"
@@ -50,6 +51,23 @@ def test_shipped_table_is_what_the_code_builds(name, component):
         np.testing.assert_allclose(getattr(ours, field), expected, rtol=1e-3)
 
 
+@pytest.mark.parametrize("name", ["misr", "modis"])
+def test_shipped_table_has_the_optics_of_every_component(name):
+    pytest.importorskip("sasktran2")
+    table, sensor = open_table(name), builtin_sensor(name)
+    assert (tuple(table.wavelength), tuple(table.rayleigh_depth)) == (
+        sensor.wavelength,
+        sensor.rayleigh_depth,
+    )
+    for node, (position, component) in product((1, -1), enumerate(sensor.components)):
+        aod = table.aod[node]
+        reference = component_scattering(component, sensor.reference_wavelength, aod).extinction
+        bands = [component_scattering(component, band, aod) for band in sensor.wavelength]
+        expected = [(b.extinction / reference, b.single_scattering_albedo, b.asymmetry) for b in bands]
+        stored = table.extinction_ratio, table.single_scattering_albedo, table.asymmetry
+        np.testing.assert_allclose(np.stack(stored, axis=-1)[node, position], expected, rtol=1e-5)
+
+
 def test_shipped_tables_hold_what_is_promised():
     misr, modis = open_table("MISR"), open_table("modis")
     assert misr is open_table("misr")
@@ -57,7 +75,8 @@ def test_shipped_tables_hold_what_is_promised():
     assert (modis.components, modis.default_components) == ((1, 2, 3, 4, 5), (2, 5))
     assert (misr.reference_wavelength, modis.reference_wavelength) == (557.54, 550)
     np.testing.assert_array_equal(misr.extinction_ratio[..., 1], 1)
-    assert modis.rayleigh_depth[0] == pytest.approx(0.192, abs=0.0005)
+    # Bodhaine's formula at the band's centre gives 0.1915, and Dark Target uses 0.192.
+    assert modis.rayleigh_depth[0] == pytest.approx(0.192, rel=0.003)
     assert sum(path.stat().st_size for path in SHIPPED.glob("*.nc")) < 20e6
     for name in ("misr", "modis"):
         grid = builtin_sensor(name).grid
