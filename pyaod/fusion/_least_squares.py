@@ -1,0 +1,81 @@
+"""The fit of a covariance model to an experimental variogram."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import minimize_scalar, nnls
+
+from pyaod.errors import InputError
+from pyaod.fusion._covariance import POWER_LIMITS, Covariance, check_model, shape
+
+WEIGHTS = ("near", "pairs")
+# Far beyond the last bin every range gives the same straight line.
+_LONGEST_RANGE = 10
+
+
+def fit_variogram(variogram: xr.Dataset, model: str = "exponential", *, weights: str = "near") -> Covariance:
+    """Nugget, sill, range and any power, by weighted least squares. Time lags are pooled.
+
+    A bin's weight is its number of pairs over its squared distance ("near", as in gstat), or that number
+    alone ("pairs", which is the fit to the raw variogram of Chatterjee et al. 2010).
+    """
+    check_model(model)
+    check_weights(weights)
+    variogram = pool_lags(variogram)
+    filled = variogram["n_pairs"].values > 0
+    n_pairs, distance, semivariance, upper = (
+        variogram[name].values[filled] for name in ("n_pairs", "distance", "semivariance", "upper")
+    )
+    n_parameters = 4 if model == "powered-exponential" else 3
+    if filled.sum() < n_parameters:
+        raise InputError(
+            f"only {filled.sum()} of the variogram's bins hold pairs, too few for {n_parameters} parameters; "
+            "raise the largest distance or the number of bins"
+        )
+    scale = semivariance.max()
+    if scale == 0:
+        raise InputError("the values are constant, so their variogram is zero")
+    # Repeats at one place must not give the first bin all the weight.
+    root_weight = np.sqrt(n_pairs) / (np.maximum(distance, upper / 4) if weights == "near" else 1)
+    root_weight /= root_weight.max()
+
+    def solve(log_range: float, power: float) -> tuple[np.ndarray, float]:
+        """Nugget and sill are linear, so only the range and the power are searched."""
+        rise = 1 - shape(model, distance / np.exp(log_range), power)
+        return nnls(np.column_stack([root_weight, root_weight * rise]), root_weight * semivariance / scale)
+
+    def best_range(power: float) -> float:
+        ranges = np.geomspace(upper[0] / 4, _LONGEST_RANGE * upper[-1], 40)
+        return _minimise(lambda log_range: solve(log_range, power)[1], np.log(ranges))
+
+    power = 1.0
+    if model == "powered-exponential":
+        power = _minimise(lambda power: solve(best_range(power), power)[1], np.linspace(*POWER_LIMITS, 7))
+    log_range = best_range(power)
+    nugget, sill = solve(log_range, power)[0] * scale
+    return Covariance(model=model, sill=sill, range_parameter=np.exp(log_range), nugget=nugget, power=power)
+
+
+def check_weights(weights: str) -> None:
+    if weights not in WEIGHTS:
+        raise InputError(f"the weights are {' or '.join(WEIGHTS)}, not {weights!r}")
+
+
+def pool_lags(variogram: xr.Dataset) -> xr.Dataset:
+    if "lag" not in variogram.dims:
+        return variogram
+    n_pairs = variogram["n_pairs"]
+    return (
+        variogram[["semivariance", "distance"]]
+        .weighted(n_pairs)
+        .mean("lag", keep_attrs=True)
+        .assign(n_pairs=n_pairs.sum("lag"))
+    )
+
+
+def _minimise(cost: Callable[[float], float], candidates: np.ndarray) -> float:
+    """A scan comes first, because the spherical model's cost has several minima."""
+    best = int(np.argmin([cost(candidate) for candidate in candidates]))
+    bounds = candidates[max(best - 1, 0)], candidates[min(best + 1, len(candidates) - 1)]
+    return float(minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 1e-7}).x)
