@@ -1,6 +1,6 @@
 """Print the accuracy and speed of the look-up tables, and of the solver that makes them.
 
-    python -m benchmarks.table_accuracy [--points 200] [--streams 32] [--layer-refinement 2]
+    python -m benchmarks.table_accuracy [--points 200] [--streams 32] [--layer-refinement 2] [--quick]
 
 Comparisons with published references need PYAOD_TEST_DATA to name the folder of reference data.
 """
@@ -58,7 +58,10 @@ def main():
     parser.add_argument("--points", type=int, default=200, help="random points for each table")
     parser.add_argument("--streams", type=int, default=32, help="streams of the direct transfer")
     parser.add_argument("--layer-refinement", type=int, default=2, help="its layers for each of the table's")
+    parser.add_argument("--quick", action="store_true", help="four points a table, and nothing else")
     options = parser.parse_args()
+    if options.quick:
+        options.points, options.streams, options.layer_refinement = 4, 16, 1
 
     report_speed("misr", 9)
     report_speed("modis", 1)
@@ -73,6 +76,8 @@ def main():
             "  worst:",
             ", ".join(f"{key} {value:.3g}" for key, value in points.loc[points.error.abs().idxmax()].items()),
         )
+    if options.quick:
+        return
     for model in (2, 4, 5):
         cases = [case for case in references.MODIS_RATIOS if case[0] == model]
         worst = np.abs([references.modis_ratio_differences(*case) for case in cases]).max()

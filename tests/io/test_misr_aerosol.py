@@ -1,9 +1,13 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from pyaod import InputError
+from pyaod.io._hdf4 import read_hdf4
 from pyaod.io._misr import read_misr_aod, read_phase_functions
+from pyaod.io._misr.geometry import Direction, relative_azimuth
 from pyaod.io._misr.grid import Mosaic, geolocate
 from tests.io import misr_files
 
@@ -23,6 +27,34 @@ def test_geolocation_matches_the_example_of_the_misr_toolkit(monkeypatch):
     latitude, longitude = Mosaic(range(1, 2)).positions(1)
     assert (latitude[0, 0], longitude[0, 0]) == pytest.approx((66.226320604, 110.452237414), abs=1e-7)
     assert geolocate(189, 1, 31.5, 255.5) == pytest.approx((65.821183367, 173.816760521), abs=1e-7)
+
+
+def test_real_ground_is_brighter_on_the_side_taken_for_backscatter(data_folder):
+    views = pd.read_csv(data_folder / "misr/mead_misr_surface_brf.csv").query("vza > 20")
+    views["backward"] = (
+        relative_azimuth(Direction(views.sza, views.saa), Direction(views.vza, views.vaa)) < 90
+    )
+    red = views.pivot_table("brf_red", ["site", "julian_day"], "backward").dropna()
+    assert len(red) == 709
+    assert (red[True] > red[False]).mean() > 0.9
+
+
+def test_the_written_fields_are_those_of_real_files(data_folder, tmp_path):
+    blocks, types = range(60, 61), {"Byte": "uint8"}
+    counts = misr_files.encode(np.zeros((1, 128, 512, 4)), 30, 45, "BA")
+    for product, path in (
+        ("GRP", misr_files.write_camera(tmp_path, "BA", blocks, counts)),
+        ("AGP", misr_files.write_geography(tmp_path, blocks)),
+        ("AEROSOL", misr_files.write_v22(tmp_path, blocks)),
+    ):
+        (dump,) = (data_folder / "misr/headers").glob(f"*_{product}_*.dds.txt")
+        real = {
+            name: (types.get(kind, kind.lower()), [int(size) for size in re.findall(r"= (\d+)", axes)])
+            for kind, name, axes in re.findall(r"(\w+) (\w+?)(?:_NONEOS)?(\[.*\]);", dump.read_text())
+        }
+        shapes = read_hdf4(path).shapes
+        for name, values in read_hdf4(path, shapes, rows=range(1)).fields.items():
+            assert real[re.sub(r"\W", "_", name)] == (values.dtype.name, shapes[name])
 
 
 def test_v22_aod_is_green_joined_and_without_filled_in_regions(tmp_path):
