@@ -4,6 +4,7 @@
 
 #include "kernels.hpp"
 #include "lattice_solver.hpp"
+#include "published_descent.hpp"
 
 using namespace pyaod;
 
@@ -53,12 +54,11 @@ struct pyaod_descent {
             point.objective += profiles[p].objective;
             point.gradient[p] = profiles[p].gradient;
             point.curvature[p] = std::max(profiles[p].curvature, MIN_CURVATURE);
-            for (const std::int32_t neighbour : model.neighbours[p]) {
-                if (neighbour == NO_PIXEL) continue;
+            model.for_each_edge(p, [&](std::int32_t neighbour, double weight) {
                 const double rise = point.aod[p] - point.aod[neighbour];
-                point.gradient[p] += kappa * rise;
-                if (neighbour < p) point.roughness += rise * rise;
-            }
+                point.gradient[p] += kappa * weight * rise;
+                if (neighbour < p) point.roughness += weight * rise * rise;
+            });
         }
         point.objective += 0.5 * kappa * point.roughness;
     }
@@ -68,7 +68,7 @@ struct pyaod_descent {
         std::vector<double> step(model.n_pixels), diagonal(point.curvature), own_step(model.n_pixels);
         for (Index p = 0; p < model.n_pixels; ++p) {
             step[p] = -point.gradient[p];
-            own_step[p] = step[p] / (diagonal[p] + N_NEIGHBOURS * kappa);
+            own_step[p] = step[p] / (diagonal[p] + kappa * model.degree(p));
             const double target = point.aod[p] + own_step[p];
             if (model.clamp_aod(p, target) != target) diagonal[p] = PINNED_CURVATURE;
         }
@@ -83,11 +83,8 @@ struct pyaod_descent {
     double step_size(const Point &point, const std::vector<double> &step, double kappa) const {
         double largest = 0;
         for (Index p = 0; p < model.n_pixels; ++p) {
-            const auto &around = model.neighbours[p];
-            const auto n_neighbours =
-                std::count_if(around.begin(), around.end(), [](auto q) { return q != NO_PIXEL; });
             const double move = model.clamp_aod(p, point.aod[p] + step[p]) - point.aod[p];
-            const double size = move * move * (point.curvature[p] + kappa * static_cast<double>(n_neighbours));
+            const double size = move * move * (point.curvature[p] + kappa * model.degree(p));
             if (!(size <= largest)) largest = size;
             if (std::isnan(largest)) break;
         }
@@ -184,4 +181,11 @@ pyaod_status pyaod_descent_run(pyaod_descent *descent, const pyaod_hyperparamete
                                int64_t max_steps, double tolerance, double *aod, double *mixing,
                                const pyaod_laplace *laplace, pyaod_descent_report *report) {
     return guarded([&] { descent->run(*hyperparameters, max_steps, tolerance, aod, mixing, *laplace, *report); });
+}
+
+pyaod_status pyaod_descent_sweep_published(pyaod_descent *descent, const pyaod_hyperparameters *hyperparameters,
+                                           uint64_t seed, int32_t reverse, double *aod, double *mixing) {
+    return guarded([&] {
+        descend_as_published(descent->model, descent->kernels, *hyperparameters, seed, reverse, aod, mixing);
+    });
 }

@@ -17,9 +17,9 @@ struct alignas(64) Lanes {
 };
 
 struct Block {
-    std::int32_t pixel[LANES];                    // spare lanes repeat the last pixel
-    std::int32_t neighbour[N_NEIGHBOURS][LANES];  // the pixel itself where there is none
-    Lanes n_neighbours, max_aod;
+    std::int32_t pixel[LANES];                 // spare lanes repeat the last pixel
+    std::int32_t neighbour[MAX_SIDES][LANES];  // the pixel itself where there is none
+    Lanes degree, max_aod;
     int n_used;
 };
 
@@ -84,12 +84,20 @@ struct Kernels {
     float (*try_aod)(const Model &, const Chain &, Index, float, const float *, float *);
     Profile (*profile)(const Model &, Index, const pyaod_hyperparameters &, double, double *, const ProfileDetail &,
                        double *);
+    double (*search)(const Model &, Index, const pyaod_candidates &, const float *, std::int32_t *, std::int32_t *,
+                     float *);
     void (*diagnose)(const float *, Index, Index, Index, Index, Lanes *, double *, double *);
 };
 
 // Doubles of scratch space that adapt_block and profile need, and a gap between threads.
 inline Index linearisation_scratch(const Slices &slices) {
     return (3 * slices.n_components + 3) * slices.n_channels + LANES;
+}
+
+// A search holds the products of each mixture's pairs of fractions as [pair, mixture], padded to whole Lanes.
+inline Index count_pairs(const Slices &slices) { return slices.n_components * (slices.n_components + 1) / 2; }
+inline Index padded_mixtures(const pyaod_candidates &candidates) {
+    return count_chunks(candidates.n_mixtures, LANES) * LANES;
 }
 
 const Kernels &kernels_for(pyaod_execution execution);

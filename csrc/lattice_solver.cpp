@@ -28,6 +28,8 @@ void LatticeSolver::dissect(Pixels::iterator begin, Pixels::iterator end) {
         return direction[0] * model_.row[p] + direction[1] * model_.column[p];
     };
     for (const Index *direction : DIRECTIONS) {
+        // The wind's diagonal edges would step over this line.
+        if (model_.slant != 0 && direction[0] * direction[1] == model_.slant) continue;
         const auto middle = begin + (end - begin) / 2;
         std::nth_element(begin, middle, end,
                          [&](auto a, auto b) { return position(direction, a) < position(direction, b); });
@@ -75,11 +77,10 @@ void LatticeSolver::factor(const std::vector<double> &diagonal, double kappa) {
     for (std::int32_t k = 0; k < model_.n_pixels; ++k) {
         const std::int32_t pixel = pixel_at_[k];
         double pivot = diagonal[pixel];
-        for (const std::int32_t neighbour : model_.neighbours[pixel]) {
-            if (neighbour == NO_PIXEL) continue;
-            pivot += kappa;
-            if (rank_of_[neighbour] < k) work_[rank_of_[neighbour]] = -kappa;
-        }
+        model_.for_each_edge(pixel, [&](std::int32_t neighbour, double weight) {
+            pivot += kappa * weight;
+            if (rank_of_[neighbour] < k) work_[rank_of_[neighbour]] = -kappa * weight;
+        });
         for (Index i = row_start_[k]; i < row_start_[k + 1]; ++i) {
             const std::int32_t j = row_columns_[i];
             const double value = work_[j];

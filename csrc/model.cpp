@@ -1,6 +1,7 @@
 #include "model.hpp"
 
 #include <limits>
+#include <tuple>
 
 namespace pyaod {
 
@@ -21,23 +22,35 @@ Model::Model(const pyaod_model &model) : Slices(model.misfit) {
     row.assign(model.row, model.row + n_pixels);
     column.assign(model.column, model.column + n_pixels);
     max_aod.assign(model.max_aod, model.max_aod + n_pixels);
-    neighbours.assign(n_pixels, {NO_PIXEL, NO_PIXEL, NO_PIXEL, NO_PIXEL});
-
-    constexpr Index ROW_STEP = Index{1} << 32;
-    const auto position = [&](std::int32_t p) { return row[p] * ROW_STEP + column[p]; };
-    std::int32_t above = 0;
-    for (std::int32_t p = 0; p < n_pixels; ++p) {
-        require(row[p] >= 0 && column[p] >= 0 && (p == 0 || position(p) > position(p - 1)), PYAOD_BAD_LATTICE);
+    for (Index p = 0; p < n_pixels; ++p) {
+        require(row[p] >= 0 && column[p] >= 0, PYAOD_BAD_LATTICE);
+        require(p == 0 || std::tie(row[p], column[p]) > std::tie(row[p - 1], column[p - 1]), PYAOD_BAD_LATTICE);
         require(max_aod[p] > 2 * PYAOD_MIN_AOD && axis.contains(max_aod[p]), PYAOD_BAD_VALUE);
-        if (p > 0 && position(p - 1) + 1 == position(p)) {
-            neighbours[p][0] = p - 1;
-            neighbours[p - 1][1] = p;
-        }
-        while (position(above) < position(p) - ROW_STEP) ++above;
-        if (position(above) == position(p) - ROW_STEP) {
-            neighbours[p][2] = above;
-            neighbours[above][3] = p;
-        }
+    }
+    if (const double *given = model.edge_weight) {
+        for (int i = 0; i < 4; ++i) require(given[i] >= 0 && std::isfinite(given[i]), PYAOD_BAD_VALUE);
+        require(given[0] > 0 && given[1] > 0 && (given[2] == 0 || given[3] == 0), PYAOD_BAD_VALUE);
+        slant = (given[2] > 0) - (given[3] > 0);
+        n_sides = slant ? 6 : 4;
+        for (int side = 0; side < n_sides; ++side) weight[side] = side < 4 ? given[side / 2] : given[2] + given[3];
+    }
+    neighbours.assign(n_pixels, {NO_PIXEL, NO_PIXEL, NO_PIXEL, NO_PIXEL, NO_PIXEL, NO_PIXEL});
+    join(0, 0, 1);
+    join(2, 1, 0);
+    if (slant) join(4, 1, slant);
+}
+
+// Makes each pixel and the one a step before it neighbours, on `side` and the next.
+void Model::join(int side, int row_step, int column_step) {
+    constexpr Index ROW = Index{1} << 32;
+    const auto position = [&](std::int32_t p) { return row[p] * ROW + column[p]; };
+    std::int32_t before = 0;
+    for (std::int32_t p = 0; p < n_pixels; ++p) {
+        const Index wanted = position(p) - row_step * ROW - column_step;
+        while (position(before) < wanted) ++before;
+        if (position(before) != wanted) continue;
+        neighbours[p][side] = before;
+        neighbours[before][side + 1] = p;
     }
 }
 
@@ -56,8 +69,24 @@ void Model::check(const pyaod_hyperparameters &hyperparameters, Index n_sets) co
 }
 
 void Model::check_state(const double *aod, const double *mixing, Index n_sets) const {
-    for (Index i = 0; i < n_sets * n_pixels; ++i) require(std::isfinite(aod[i]), PYAOD_BAD_VALUE);
+    require_finite(aod, n_sets * n_pixels);
     require_positive(mixing, n_sets * n_pixels * n_components);
+}
+
+Pieces::Pieces(const Model &model) : label(model.n_pixels, NO_PIXEL), start{0} {
+    for (std::int32_t root = 0; root < model.n_pixels; ++root) {
+        if (label[root] != NO_PIXEL) continue;
+        label[root] = root;
+        pixels.push_back(root);
+        for (std::size_t next = start.back(); next < pixels.size(); ++next)
+            model.for_each_edge(pixels[next], [&](std::int32_t neighbour, double) {
+                if (label[neighbour] == NO_PIXEL) pixels.push_back(neighbour);
+                label[neighbour] = root;
+            });
+        std::sort(pixels.begin() + start.back(), pixels.end(),
+                  [&](auto a, auto b) { return std::tie(model.column[a], a) < std::tie(model.column[b], b); });
+        start.push_back(static_cast<Index>(pixels.size()));
+    }
 }
 
 }  // namespace pyaod

@@ -9,8 +9,13 @@
 namespace pyaod {
 
 constexpr int MAX_COMPONENTS = PYAOD_MAX_COMPONENTS;
-constexpr int N_NEIGHBOURS = 4;
+// Left, right, up, down, and both ways along the one diagonal that a wind can add.
+constexpr int MAX_SIDES = 6;
 constexpr std::int32_t NO_PIXEL = -1;
+
+inline void require_finite(const double *values, Index n) {
+    for (Index i = 0; i < n; ++i) require(std::isfinite(values[i]), PYAOD_BAD_VALUE);
+}
 
 struct Slices {
     explicit Slices(const pyaod_slices &slices);
@@ -31,9 +36,53 @@ struct Model : Slices {
     void check_state(const double *aod, const double *mixing, Index n_sets) const;
     double clamp_aod(Index pixel, double aod) const { return std::clamp(aod, PYAOD_MIN_AOD, max_aod[pixel]); }
 
+    // Calls visit(neighbour, weight of the edge).
+    template <class Visit>
+    void for_each_edge(Index pixel, Visit visit) const {
+        for (int side = 0; side < n_sides; ++side)
+            if (neighbours[pixel][side] != NO_PIXEL) visit(neighbours[pixel][side], weight[side]);
+    }
+
+    double degree(Index pixel) const {
+        double total = 0;
+        for_each_edge(pixel, [&](std::int32_t, double edge) { total += edge; });
+        return total;
+    }
+
+    // Pixels of one colour share no edge.
+    int n_colours() const { return n_sides / 2; }
+    int colour(Index pixel) const {
+        return static_cast<int>((row[pixel] + Index{column[pixel]} * (slant < 0 ? 2 : 1)) % n_colours());
+    }
+
+    template <class T>
+    double roughness(const T *aod) const {
+        double total = 0;
+        for (Index p = 0; p < n_pixels; ++p)
+            for_each_edge(p, [&](std::int32_t q, double edge) {
+                if (q < p) total += edge * (aod[p] - aod[q]) * (aod[p] - aod[q]);
+            });
+        return total;
+    }
+
+    int n_sides = 4, slant = 0;  // the diagonal's step in column for a step down
+    double weight[MAX_SIDES] = {1, 1, 1, 1, 0, 0};
     std::vector<std::int32_t> row, column;
     std::vector<double> max_aod;
-    std::vector<std::array<std::int32_t, N_NEIGHBOURS>> neighbours;
+    std::vector<std::array<std::int32_t, MAX_SIDES>> neighbours;
+
+private:
+    void join(int side, int row_step, int column_step);
+};
+
+// The connected pieces of a lattice, each with its pixels column by column.
+struct Pieces {
+    explicit Pieces(const Model &model);
+
+    Index size() const { return static_cast<Index>(start.size()) - 1; }
+
+    std::vector<std::int32_t> label, pixels;
+    std::vector<Index> start;
 };
 
 }  // namespace pyaod

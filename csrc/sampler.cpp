@@ -11,18 +11,18 @@ constexpr Index BLOCKS_PER_CHUNK = 2;
 void append_blocks(const Model &model, int colour, std::vector<Block> &blocks) {
     std::vector<std::int32_t> pixels;
     for (std::int32_t p = 0; p < model.n_pixels; ++p)
-        if (((model.row[p] ^ model.column[p]) & 1) == colour) pixels.push_back(p);
+        if (model.colour(p) == colour) pixels.push_back(p);
     for (std::size_t first = 0; first < pixels.size(); first += LANES) {
         Block block{};
         block.n_used = static_cast<int>(std::min<std::size_t>(LANES, pixels.size() - first));
         for (int lane = 0; lane < LANES; ++lane) {
             const std::int32_t pixel = block.pixel[lane] = pixels[first + std::min(lane, block.n_used - 1)];
             block.max_aod.lane[lane] = static_cast<float>(model.max_aod[pixel]);
-            for (int side = 0; side < N_NEIGHBOURS; ++side) {
+            for (int side = 0; side < model.n_sides; ++side) {
                 const std::int32_t neighbour = model.neighbours[pixel][side];
                 block.neighbour[side][lane] = neighbour == NO_PIXEL ? pixel : neighbour;
-                block.n_neighbours.lane[lane] += neighbour != NO_PIXEL;
             }
+            block.degree.lane[lane] = static_cast<float>(model.degree(pixel));
         }
         blocks.push_back(block);
     }
@@ -33,7 +33,7 @@ void append_blocks(const Model &model, int colour, std::vector<Block> &blocks) {
 // Calls visit(index of the pixel among all chains, first field of its block, lane, whether it is in use).
 template <class Visit>
 void Sampler::for_each_lane(Visit visit) const {
-    for (Index block = 0; block < colour_start_[2]; ++block)
+    for (Index block = 0; block < n_blocks_; ++block)
         for (Index chain = 0; chain < n_chains_; ++chain)
             for (int lane = 0; lane < LANES; ++lane)
                 visit(chain * model_.n_pixels + blocks_[block].pixel[lane], fields_of(block, chain), lane,
@@ -43,6 +43,7 @@ void Sampler::for_each_lane(Visit visit) const {
 Sampler::Sampler(const pyaod_model &model, Index n_chains, const double *aod, const double *mixing,
                  std::uint64_t seed, pyaod_execution execution)
     : model_(model),
+      pieces_(model_),
       kernels_(kernels_for(execution)),
       n_threads_(execution.n_threads),
       n_chains_(n_chains),
@@ -51,32 +52,51 @@ Sampler::Sampler(const pyaod_model &model, Index n_chains, const double *aod, co
       n_sums_(N_FIXED_SUMS + model_.n_components + model_.n_channels) {
     require(n_chains >= 1, PYAOD_BAD_SIZE);
     model_.check_state(aod, mixing, n_chains);
-    for (int colour = 0; colour < 2; ++colour) {
+    for (int colour = 0; colour < model_.n_colours(); ++colour) {
         append_blocks(model_, colour, blocks_);
-        colour_start_[colour + 1] = static_cast<Index>(blocks_.size());
+        n_blocks_ = colour_start_[colour + 1] = static_cast<Index>(blocks_.size());
     }
+    place_.resize(model_.n_pixels);
+    for (Index block = 0; block < n_blocks_; ++block)
+        for (int lane = 0; lane < blocks_[block].n_used; ++lane)
+            place_[blocks_[block].pixel[lane]] = block * LANES + lane;
     fields_.resize(blocks_.size() * n_chains * layout_.size);
     aod_.resize(n_chains * model_.n_pixels);
     residual_.resize(aod_.size() * model_.n_channels);
     precision_.resize(n_chains * model_.n_channels);
     chains_.resize(n_chains);
     // In whole cache lines, so that no two threads write to one.
-    chunk_sums_.resize(count_chunks(colour_start_[2], BLOCKS_PER_CHUNK) * n_chains * count_chunks(n_sums_, LANES));
+    chunk_sums_.resize(count_chunks(n_blocks_, BLOCKS_PER_CHUNK) * n_chains * count_chunks(n_sums_, LANES));
     proposed_residuals_.resize(n_threads_ * model_.n_channels);
 
+    std::vector<double> log_mixing(aod_.size() * model_.n_components);
+    for (std::size_t i = 0; i < log_mixing.size(); ++i) log_mixing[i] = std::log(mixing[i]);
+    set_state(aod, log_mixing.data());
+}
+
+void Sampler::set_state(const double *aod, const double *log_mixing) {
     const Index n = model_.n_components;
+    require_finite(aod, n_chains_ * model_.n_pixels);
+    require_finite(log_mixing, n_chains_ * model_.n_pixels * n);
     for_each_lane([&](Index at, Index first_field, int lane, bool) {
         const Index pixel = at % model_.n_pixels;
-        double total = 0;
+        const double *given = log_mixing + at * n, log_total = log_sum(given, n);
         float fractions[MAX_COMPONENTS];
-        for (Index m = 0; m < n; ++m) total += mixing[at * n + m];
         for (Index m = 0; m < n; ++m) {
-            const double fraction = mixing[at * n + m] / total;
-            fractions[m] = static_cast<float>(fraction);
-            fields_[first_field + layout_.log_mixing + m].lane[lane] = static_cast<float>(std::log(fraction));
+            const auto logarithm = static_cast<float>(given[m] - log_total);
+            fractions[m] = to_fraction(logarithm);
+            fields_[first_field + layout_.log_mixing + m].lane[lane] = logarithm;
         }
         aod_[at] = static_cast<float>(model_.clamp_aod(pixel, aod[at]));
         kernels_.mix(model_, pixel, aod_[at], fractions, &residual_[at * model_.n_channels]);
+    });
+}
+
+void Sampler::get_state(double *aod, double *log_mixing) const {
+    std::copy(aod_.begin(), aod_.end(), aod);
+    for_each_lane([&](Index at, Index first_field, int lane, bool used) {
+        for (Index m = 0; used && m < model_.n_components; ++m)
+            log_mixing[at * model_.n_components + m] = fields_[first_field + layout_.log_mixing + m].lane[lane];
     });
 }
 
@@ -104,7 +124,7 @@ void Sampler::adapt(const pyaod_hyperparameters &hyperparameters) {
     prepare_chains(hyperparameters);
     const Index size = linearisation_scratch(model_);
     std::vector<double> scratch(n_threads_ * size);
-    parallel_chunks(colour_start_[2], 1, n_threads_, [&](Index block, Index, int thread) {
+    parallel_chunks(n_blocks_, 1, n_threads_, [&](Index block, Index, int thread) {
         for (Index chain = 0; chain < n_chains_; ++chain)
             kernels_.adapt_block(model_, blocks_[block], chains_[chain], &fields_[fields_of(block, chain)],
                                  n_summed_, &scratch[thread * size]);
@@ -137,18 +157,25 @@ void Sampler::sweep_colour(int colour, std::vector<double> &totals) {
 void Sampler::sweep(const pyaod_hyperparameters &hyperparameters, const pyaod_sweep_output &output) {
     prepare_chains(hyperparameters);
     std::vector<double> totals(n_chains_ * n_sums_);
-    sweep_colour(0, totals);
-    // Every edge has one end in the second colour, and is final only then.
-    for (Index chain = 0; chain < n_chains_; ++chain) totals[chain * n_sums_ + ROUGHNESS] = 0;
-    sweep_colour(1, totals);
-    ++n_summed_;
+    for (int colour = 0; colour < model_.n_colours(); ++colour) {
+        // With two colours every edge has one end in the second, and is final only then.
+        for (Index chain = 0; chain < n_chains_; ++chain) totals[chain * n_sums_ + ROUGHNESS] = 0;
+        sweep_colour(colour, totals);
+    }
+    for (Index chain = 0; chain < n_chains_ && model_.n_colours() > 2; ++chain)
+        totals[chain * n_sums_ + ROUGHNESS] = model_.roughness(chains_[chain].aod);
+    report(totals, static_cast<double>(2 * model_.n_components - 1), output);
+}
 
+// Ends a sweep in which each pixel made n_moves moves of its mixing.
+void Sampler::report(const std::vector<double> &totals, double n_moves, const pyaod_sweep_output &output) {
+    ++n_summed_;
     const Index n = model_.n_components;
     const double n_pixels = static_cast<double>(model_.n_pixels);
     for (Index chain = 0; chain < n_chains_; ++chain) {
         const double *sums = &totals[chain * n_sums_];
         output.roughness[chain] = sums[ROUGHNESS];
-        output.acceptance[2 * chain] = sums[MOVES_ACCEPTED] / n_pixels / static_cast<double>(2 * n - 1);
+        output.acceptance[2 * chain] = sums[MOVES_ACCEPTED] / n_pixels / n_moves;
         output.acceptance[2 * chain + 1] = sums[VISITS_ACCEPTED] / n_pixels;
         std::copy_n(sums + N_FIXED_SUMS, n, output.log_mixing + chain * n);
         std::copy_n(sums + N_FIXED_SUMS + n, model_.n_channels,
@@ -197,6 +224,19 @@ pyaod_status pyaod_sampler_adapt(pyaod_sampler *sampler, const pyaod_hyperparame
 pyaod_status pyaod_sampler_sweep(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
                                  const pyaod_sweep_output *output) {
     return guarded([&] { sampler->sweep(*hyperparameters, *output); });
+}
+
+pyaod_status pyaod_sampler_sweep_published(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
+                                           const pyaod_sweep_output *output) {
+    return guarded([&] { sampler->sweep_published(*hyperparameters, *output); });
+}
+
+pyaod_status pyaod_sampler_get_state(const pyaod_sampler *sampler, double *aod, double *log_mixing) {
+    return guarded([&] { sampler->get_state(aod, log_mixing); });
+}
+
+pyaod_status pyaod_sampler_set_state(pyaod_sampler *sampler, const double *aod, const double *log_mixing) {
+    return guarded([&] { sampler->set_state(aod, log_mixing); });
 }
 
 pyaod_status pyaod_sampler_shift(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,

@@ -1,16 +1,20 @@
-// The state of all chains. sampler.cpp sweeps it pixel by pixel, and shifts.cpp moves it tile by tile.
+// The state of all chains. sampler.cpp and published_sweep.cpp sweep it pixel by pixel, and shifts.cpp
+// moves it tile by tile.
 #pragma once
 
 #include "kernels.hpp"
+#include "stream.hpp"
 
 namespace pyaod {
 
-// SplitMix64 (Steele, Lea and Flood).
-inline std::uint64_t hash(std::uint64_t value) {
-    value += 0x9e3779b97f4a7c15u;
-    value = (value ^ (value >> 30)) * 0xbf58476d1ce4e5b9u;
-    value = (value ^ (value >> 27)) * 0x94d049bb133111ebu;
-    return value ^ (value >> 31);
+// Never so small that products with it are subnormal, which is slow.
+inline float to_fraction(float log_mixing) { return std::exp(std::max(log_mixing, -40.0f)); }
+
+inline double log_sum(const double *logarithms, Index n) {
+    const double largest = *std::max_element(logarithms, logarithms + n);
+    double total = 0;
+    for (Index i = 0; i < n; ++i) total += std::exp(logarithms[i] - largest);
+    return largest + std::log(total);
 }
 
 class Sampler {
@@ -20,35 +24,44 @@ public:
 
     void adapt(const pyaod_hyperparameters &hyperparameters);
     void sweep(const pyaod_hyperparameters &hyperparameters, const pyaod_sweep_output &output);
+    void sweep_published(const pyaod_hyperparameters &hyperparameters, const pyaod_sweep_output &output);
     void shift(const pyaod_hyperparameters &hyperparameters, Index tile_size);
+    void get_state(double *aod, double *log_mixing) const;
+    void set_state(const double *aod, const double *log_mixing);
     void moments(double *aod_mean, double *aod_variance, double *mixing_mean) const;
 
 private:
     // Space for shifts, made when the first is asked for.
     struct Shifts {
-        std::vector<std::int32_t> piece, by_piece, by_tile;
+        std::vector<std::int32_t> by_tile;
         std::vector<Index> group_start;
         std::vector<float> height, bend, lines, residual;
     };
 
     Index fields_of(Index block, Index chain) const { return (block * n_chains_ + chain) * layout_.size; }
+    float &field(Index pixel, Index chain, Index index) {
+        return fields_[fields_of(place_[pixel] / LANES, chain) + index].lane[place_[pixel] % LANES];
+    }
     template <class Visit>
     void for_each_lane(Visit visit) const;
     void prepare_chains(const pyaod_hyperparameters &hyperparameters);
     void sweep_colour(int colour, std::vector<double> &totals);
-    void find_pieces();
+    void report(const std::vector<double> &totals, double n_moves, const pyaod_sweep_output &output);
+    void visit_piece(Index piece, Index chain, float *scratch, double *sums);
     void lay_tiles(Index tile_size);
     void shift_group(Index group, Index chain);
 
     const Model model_;
+    const Pieces pieces_;
     const Kernels &kernels_;
     const int n_threads_;
     const Index n_chains_;
     const std::uint64_t seed_;
     const BlockLayout layout_;
     const Index n_sums_;
-    Index colour_start_[3] = {}, n_steps_ = 0, n_summed_ = 0;
+    Index colour_start_[4] = {}, n_blocks_ = 0, n_steps_ = 0, n_summed_ = 0;
     std::vector<Block> blocks_;
+    std::vector<Index> place_;  // of each pixel: block * LANES + lane
     std::vector<Lanes> fields_, chunk_sums_, proposed_residuals_;
     std::vector<float> aod_, residual_, precision_;
     std::vector<Chain> chains_;

@@ -8,38 +8,9 @@
 namespace pyaod {
 namespace {
 
-constexpr double PI = 3.14159265358979323846;
 constexpr Index MAX_TILE_SIZE = 4096;
 
-double next_uniform(std::uint64_t &state) {
-    return (static_cast<double>((state = hash(state)) >> 12) + 0.5) * 0x1p-52;
-}
-
 }  // namespace
-
-// A flood fill, which also leaves the pixels ordered by piece.
-void Sampler::find_pieces() {
-    auto &piece = shifts_.piece, &order = shifts_.by_piece;
-    piece.assign(model_.n_pixels, NO_PIXEL);
-    order.clear();
-    for (std::int32_t root = 0; root < model_.n_pixels; ++root) {
-        if (piece[root] != NO_PIXEL) continue;
-        const std::size_t first = order.size();
-        piece[root] = root;
-        order.push_back(root);
-        for (std::size_t next = first; next < order.size(); ++next)
-            for (const std::int32_t neighbour : model_.neighbours[order[next]])
-                if (neighbour != NO_PIXEL && piece[neighbour] == NO_PIXEL) {
-                    piece[neighbour] = root;
-                    order.push_back(neighbour);
-                }
-        std::sort(order.begin() + first, order.end());
-    }
-    shifts_.height.resize(model_.n_pixels);
-    shifts_.bend.resize(model_.n_pixels);
-    shifts_.lines.resize(aod_.size() * line_size(model_));
-    shifts_.residual.resize(residual_.size());
-}
 
 // Groups the pixels by tile and piece, with the tiles at a random offset.
 void Sampler::lay_tiles(Index tile_size) {
@@ -67,17 +38,18 @@ void Sampler::lay_tiles(Index tile_size) {
     std::partial_sum(start.begin(), start.end(), start.begin());
     auto &order = shifts_.by_tile;
     order.resize(start.back());
-    for (const std::int32_t p : shifts_.by_piece) {
+    for (const std::int32_t p : pieces_.pixels) {
         if (shifts_.height[p] == 0) continue;
         order[start[tile[p]]++] = p;
         shifts_.bend[p] = 0;
-        for (const std::int32_t neighbour : model_.neighbours[p])
-            if (neighbour != NO_PIXEL) shifts_.bend[p] += shifts_.height[p] - shifts_.height[neighbour];
+        model_.for_each_edge(p, [&](std::int32_t neighbour, double weight) {
+            shifts_.bend[p] += static_cast<float>(weight) * (shifts_.height[p] - shifts_.height[neighbour]);
+        });
     }
     shifts_.group_start.clear();
     for (std::size_t i = 0; i < order.size(); ++i)
         if (i == 0 || tile[order[i]] != tile[order[i - 1]] ||
-            shifts_.piece[order[i]] != shifts_.piece[order[i - 1]])
+            pieces_.label[order[i]] != pieces_.label[order[i - 1]])
             shifts_.group_start.push_back(static_cast<Index>(i));
     shifts_.group_start.push_back(static_cast<Index>(order.size()));
 }
@@ -97,16 +69,15 @@ void Sampler::shift_group(Index group, Index chain_index) {
         data_slope += height * lines[*at * size + LINE_SLOPE];
         data_precision += height * height * lines[*at * size + LINE_PRECISION];
         prior_precision += height * shifts_.bend[*at];
-        for (const std::int32_t neighbour : model_.neighbours[*at])
-            if (neighbour != NO_PIXEL) prior_slope += height * (chain.aod[*at] - chain.aod[neighbour]);
+        model_.for_each_edge(*at, [&](std::int32_t neighbour, double weight) {
+            prior_slope += height * weight * (chain.aod[*at] - chain.aod[neighbour]);
+        });
     }
     const double precision = data_precision + chain.kappa * prior_precision;
     if (!(precision > 0)) return;
-    std::uint64_t state = hash((std::uint64_t{chain.key[0]} << 32 | chain.key[1]) + *begin);
-    const double radius = std::sqrt(-2 * std::log(next_uniform(state)));
-    const double normal = radius * std::cos(2 * PI * next_uniform(state));
+    Stream random(chain.key, *begin);
     const double amplitude = (RELAXATION - 1) * (data_slope + chain.kappa * prior_slope) / precision +
-                             normal * std::sqrt((1 - RELAXATION * RELAXATION) / precision);
+                             random.normal() * std::sqrt((1 - RELAXATION * RELAXATION) / precision);
     const auto shifted = [&](std::int32_t p) {
         return static_cast<float>(chain.aod[p] + amplitude * shifts_.height[p]);
     };
@@ -117,7 +88,7 @@ void Sampler::shift_group(Index group, Index chain_index) {
     for (const std::int32_t *at = begin; at < end; ++at)
         log_ratio -= kernels_.try_aod(model_, chain, *at, shifted(*at), lines + *at * size + LINE_MIXING,
                                       proposed + *at * n_channels);
-    if (!(std::log(next_uniform(state)) < log_ratio)) return;
+    if (!(std::log(random.uniform()) < log_ratio)) return;
     for (const std::int32_t *at = begin; at < end; ++at) {
         chain.aod[*at] = shifted(*at);
         std::copy_n(proposed + *at * n_channels, n_channels, chain.residual + *at * n_channels);
@@ -127,9 +98,12 @@ void Sampler::shift_group(Index group, Index chain_index) {
 void Sampler::shift(const pyaod_hyperparameters &hyperparameters, Index tile_size) {
     require(tile_size >= 2 && tile_size <= MAX_TILE_SIZE, PYAOD_BAD_SIZE);
     prepare_chains(hyperparameters);
-    if (shifts_.residual.empty()) find_pieces();
+    shifts_.height.resize(model_.n_pixels);
+    shifts_.bend.resize(model_.n_pixels);
+    shifts_.lines.resize(aod_.size() * line_size(model_));
+    shifts_.residual.resize(residual_.size());
     lay_tiles(tile_size);
-    parallel_chunks(colour_start_[2], 8, n_threads_, [&](Index begin, Index end, int) {
+    parallel_chunks(n_blocks_, 8, n_threads_, [&](Index begin, Index end, int) {
         for (Index block = begin; block < end; ++block)
             for (Index chain = 0; chain < n_chains_; ++chain)
                 kernels_.describe_lines(model_, blocks_[block], chains_[chain], &fields_[fields_of(block, chain)],

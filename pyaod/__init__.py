@@ -17,43 +17,70 @@ if TYPE_CHECKING:
     from pyaod.optics import build_table
     from pyaod.optics.table import Table, open_table
     from pyaod.plot import plot_result
-    from pyaod.retrieval import Sampling, retrieve
+    from pyaod.retrieval import (
+        Patches,
+        Sampling,
+        SteepestDescent,
+        Subchains,
+        Wind,
+        aerosol_properties,
+        coarsen_result,
+        rank_components,
+        retrieve,
+        size_distribution,
+    )
     from pyaod.scene import Scene
     from pyaod.simulation import score, simulate
 
 __all__ = [
     "InputError",
+    "Patches",
     "Sampling",
     "Scene",
+    "SteepestDescent",
+    "Subchains",
     "Table",
+    "Wind",
     "__version__",
+    "aerosol_properties",
     "build_table",
+    "coarsen_result",
     "interpolate",
     "open_result",
     "open_scene",
     "open_table",
     "plot_result",
+    "rank_components",
     "retrieve",
     "save_result",
     "score",
     "simulate",
+    "size_distribution",
 ]
 
 # Imported on first use, so that `pyaod --help` does not wait for NumPy, xarray and Matplotlib.
 _MODULES = {
+    "Patches": "pyaod.retrieval",
     "Sampling": "pyaod.retrieval",
     "Scene": "pyaod.scene",
+    "SteepestDescent": "pyaod.retrieval",
+    "Subchains": "pyaod.retrieval",
     "Table": "pyaod.optics.table",
+    "Wind": "pyaod.retrieval",
+    "aerosol_properties": "pyaod.retrieval",
     "build_table": "pyaod.optics",
+    "coarsen_result": "pyaod.retrieval",
     "interpolate": "pyaod.interpolation",
     "open_result": "pyaod.io",
     "open_scene": "pyaod.io",
     "open_table": "pyaod.optics.table",
     "plot_result": "pyaod.plot",
+    "rank_components": "pyaod.retrieval",
     "retrieve": "pyaod.retrieval",
     "save_result": "pyaod.io",
     "score": "pyaod.simulation",
     "simulate": "pyaod.simulation",
+    "size_distribution": "pyaod.retrieval",
 }
 
 

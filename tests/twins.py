@@ -6,6 +6,7 @@ from scipy.interpolate import CubicHermiteSpline
 from pyaod._kernels.arguments import Model
 
 NODES = np.array([0, 0.1, 0.3, 0.6, 1.0, 2.0])
+EDGE_WEIGHTS = np.array([[1, 1, 0, 0], [0.3, 1.5, 0.8, 0], [2, 0.2, 0, 1.1]])
 
 
 def spline(nodes, values):
@@ -21,8 +22,13 @@ def mix(nodes, slices, aod, mixing):
     )
 
 
-def laplacian(row, column):
-    adjacent = np.abs(row[:, None] - row) + np.abs(column[:, None] - column) == 1
+def laplacian(row, column, edge_weight=(1, 1, 0, 0)):
+    steps = [(0, 1), (1, 0), (1, 1), (1, -1)]
+    adjacent = sum(
+        weight * ((row[:, None] - row == down) & (column[:, None] - column == right))
+        for weight, (down, right) in zip(edge_weight, steps, strict=True)
+    )
+    adjacent = adjacent + adjacent.T
     return np.diag(adjacent.sum(axis=1)) - adjacent
 
 

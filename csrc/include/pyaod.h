@@ -87,6 +87,9 @@ typedef struct {
     pyaod_slices misfit;
     const int32_t *row, *column; /* [n_pixels], in row-major order */
     const double *max_aod;       /* [n_pixels] */
+    /* [4], the share of kappa on edges to the right, down, down-right and down-left. The first two
+     * are positive, and at least one of the others is 0. NULL stands for 1, 1, 0, 0. */
+    const double *edge_weight;
 } pyaod_model;
 
 /* The sampler takes one set for each chain, along a leading axis. */
@@ -116,6 +119,15 @@ void pyaod_sampler_destroy(pyaod_sampler *sampler);
 pyaod_status pyaod_sampler_adapt(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters);
 pyaod_status pyaod_sampler_sweep(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
                                  const pyaod_sweep_output *output);
+
+/* The Metropolis-within-Gibbs sweep of Wang et al. (2013), which proposes from the priors.
+ * Its acceptance rates are those of mixing and of AOD. */
+pyaod_status pyaod_sampler_sweep_published(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
+                                           const pyaod_sweep_output *output);
+
+/* Where the chains stand. log_mixing [n_chains, n_pixels, n_components] can hold what mixing cannot. */
+pyaod_status pyaod_sampler_get_state(const pyaod_sampler *sampler, double *aod, double *log_mixing);
+pyaod_status pyaod_sampler_set_state(pyaod_sampler *sampler, const double *aod, const double *log_mixing);
 
 /* Moves the AOD of whole tiles at once; tile_size is 2 to 4096 pixels. */
 pyaod_status pyaod_sampler_shift(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
@@ -150,6 +162,25 @@ void pyaod_descent_destroy(pyaod_descent *descent);
 pyaod_status pyaod_descent_run(pyaod_descent *descent, const pyaod_hyperparameters *hyperparameters,
                                int64_t max_steps, double tolerance, double *aod, double *mixing,
                                const pyaod_laplace *laplace, pyaod_descent_report *report);
+
+/* One sweep of Algorithm 4 in Wang's thesis: a step of steepest descent for each pixel's AOD, then
+ * for each of its fractions. aod and mixing change in place. */
+pyaod_status pyaod_descent_sweep_published(pyaod_descent *descent, const pyaod_hyperparameters *hyperparameters,
+                                           uint64_t seed, int32_t reverse, double *aod, double *mixing);
+
+/* ---- Exhaustive search ---- */
+
+typedef struct {
+    int64_t n_mixtures, n_aods;
+    const double *mixtures;       /* [n_mixtures, n_components] */
+    const double *aod;            /* [n_aods] */
+    const double *max_chi_square; /* [n_pixels] */
+} pyaod_candidates;
+
+/* Counts the pairs of AOD and mixture that fit each pixel, with a noise of 1 in every channel.
+ * by_aod [n_pixels, n_aods], by_mixture [n_pixels, n_mixtures], least_chi_square [n_pixels] */
+pyaod_status pyaod_search(const pyaod_model *model, const pyaod_candidates *candidates, int32_t *by_aod,
+                          int32_t *by_mixture, double *least_chi_square, pyaod_execution execution);
 
 /* ---- Convergence ---- */
 

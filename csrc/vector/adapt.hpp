@@ -35,7 +35,7 @@ void adapt_block(const Model &model, const Block &block, const Chain &chain, Lan
         weighted_gram(jacobian, chain.precision, n, n_channels, weighted, hessian);
 
         double ridge[MAX_COMPONENTS];
-        const double smoothing = chain.kappa * block.n_neighbours.lane[lane];
+        const double smoothing = chain.kappa * block.degree.lane[lane];
         for (int m = 0; m < n; ++m) {
             field(layout.centre + m) = static_cast<float>(aod * mixing[m]);
             field(layout.gradient + m) = static_cast<float>(dot(weighted + m * n_channels, residual, n_channels));

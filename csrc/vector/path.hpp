@@ -13,13 +13,15 @@ namespace {
 #include "sweep.hpp"
 #include "lines.hpp"
 #include "profile.hpp"
+#include "search.hpp"
 #include "diagnose.hpp"
 
 }  // namespace
 
 const Kernels PYAOD_KERNELS = {
     interpolate<float>, interpolate<double>, add_surface, mix,     adapt_block,
-    sweep_block,        describe_lines,      try_aod,     profile, diagnose,
+    sweep_block,        describe_lines,      try_aod,     profile, search,
+    diagnose,
 };
 
 }  // namespace pyaod

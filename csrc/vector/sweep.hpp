@@ -83,13 +83,13 @@ struct Visit {
         const std::int32_t *pixel = block.pixel + first;
         Random random(chain.key, load<Bits>(pixel));
 
-        const Floats old_aod = gather(chain.aod, pixel),
-                     n_neighbours = load<Floats>(block.n_neighbours.lane + first);
+        const Floats old_aod = gather(chain.aod, pixel), degree = load<Floats>(block.degree.lane + first);
         Floats rise = {}, squared_rise = {};
-        for (const auto &neighbour : block.neighbour) {
-            const Floats difference = old_aod - gather(chain.aod, neighbour + first);
-            rise += difference;
-            squared_rise += difference * difference;
+        for (int side = 0; side < model.n_sides; ++side) {
+            const Floats difference = old_aod - gather(chain.aod, block.neighbour[side] + first);
+            const Floats pull = static_cast<float>(model.weight[side]) * difference;
+            rise += pull;
+            squared_rise += pull * difference;
         }
 
         Moves<FIXED> moves;
@@ -110,7 +110,7 @@ struct Visit {
             moves.log_threshold[i] = chain.alpha[m] < 1 ? field(layout.log_threshold + m) : broadcast(-INFINITY);
             for (int j = 0; j <= i; ++j)
                 moves.hessian[i][j] = moves.hessian[j][i] =
-                    field(layout.hessian_at(m, order[j])) + chain.kappa * n_neighbours;
+                    field(layout.hessian_at(m, order[j])) + chain.kappa * degree;
         }
         Floats log_ratio = -surrogate(layout, moves.x, moves.gradient);
         for (int i = 0; i < n; ++i) moves.gradient[i] += chain.kappa * rise;
@@ -155,7 +155,7 @@ struct Visit {
         const Floats departure = aod - field(layout.aod_origin);
         set(layout.aod_sum, field(layout.aod_sum) + departure);
         set(layout.aod_square_sum, field(layout.aod_square_sum) + departure * departure);
-        const Floats roughness = max(squared_rise + step * (2.0f * rise + n_neighbours * step), Floats{});
+        const Floats roughness = max(squared_rise + step * (2.0f * rise + degree * step), Floats{});
         sums[ROUGHNESS] += sum_lanes(where(used, roughness));
         sums[MOVES_ACCEPTED] += sum_lanes(where(used, moves.n_accepted));
         sums[VISITS_ACCEPTED] += sum_lanes(where(accepted, broadcast(1)));

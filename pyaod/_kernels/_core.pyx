@@ -141,8 +141,11 @@ cdef class _Model:
         row = _array("row", model.row, np.int32, (self.n_pixels,))
         column = _array("column", model.column, np.int32, (self.n_pixels,))
         max_aod = _array("max_aod", model.max_aod, np.float64, (self.n_pixels,))
-        self.arrays = slices, row, column, max_aod
-        self.c = pyaod_model(slices.c, <int32_t *>_data(row), <int32_t *>_data(column), <double *>_data(max_aod))
+        edge_weight = _array("edge_weight", model.edge_weight, np.float64, (4,))
+        self.arrays = slices, row, column, max_aod, edge_weight
+        self.c = pyaod_model(
+            slices.c, <int32_t *>_data(row), <int32_t *>_data(column), <double *>_data(max_aod),
+            <double *>_data(edge_weight))
 
 
 cdef class _Hyperparameters:
@@ -189,7 +192,7 @@ cdef class Sampler:
             status = pyaod_sampler_adapt(self.handle, &given.c)
         _check(status)
 
-    def sweep(self, hyperparameters):
+    def sweep(self, hyperparameters, bint published=False):
         cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, (self.n_chains,))
         roughness = np.empty(self.n_chains)
         log_mixing = np.empty((self.n_chains, self.model.n_components))
@@ -201,7 +204,10 @@ cdef class Sampler:
             <double *>_data(acceptance), <float *>_data(aod))
         cdef pyaod_status status
         with self.lock, nogil:
-            status = pyaod_sampler_sweep(self.handle, &given.c, &output)
+            if published:
+                status = pyaod_sampler_sweep_published(self.handle, &given.c, &output)
+            else:
+                status = pyaod_sampler_sweep(self.handle, &given.c, &output)
         _check(status)
         return roughness, log_mixing, squared_residual, acceptance, aod
 
@@ -211,6 +217,19 @@ cdef class Sampler:
         with self.lock, nogil:
             status = pyaod_sampler_shift(self.handle, &given.c, tile_size)
         _check(status)
+
+    def get_state(self):
+        aod = np.empty((self.n_chains, self.model.n_pixels))
+        log_mixing = np.empty((*aod.shape, self.model.n_components))
+        with self.lock:
+            _check(pyaod_sampler_get_state(self.handle, <double *>_data(aod), <double *>_data(log_mixing)))
+        return aod, log_mixing
+
+    def set_state(self, aod, log_mixing):
+        aod = _array("aod", aod, np.float64, (self.n_chains, self.model.n_pixels))
+        log_mixing = _array("log_mixing", log_mixing, np.float64, (*aod.shape, self.model.n_components))
+        with self.lock:
+            _check(pyaod_sampler_set_state(self.handle, <double *>_data(aod), <double *>_data(log_mixing)))
 
     def moments(self):
         mean, variance = np.empty((2, self.n_chains, self.model.n_pixels))
@@ -260,6 +279,39 @@ cdef class Descent:
             report, aod=aod, mixing=mixing, aod_curvature=aod_curvature, aod_variance=aod_variance,
             mixing_variance=mixing_variance, residual=residual, residual_slope=residual_slope,
             fitted_variance=fitted_variance)
+
+    def sweep_published(self, aod, mixing, hyperparameters, uint64_t seed, bint reverse):
+        cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, ())
+        aod = _array("aod", aod, np.float64, (self.model.n_pixels,)).copy()
+        mixing = _array("mixing", mixing, np.float64, (self.model.n_pixels, self.model.n_components)).copy()
+        cdef double *depth = <double *>_data(aod)
+        cdef double *fractions = <double *>_data(mixing)
+        cdef pyaod_status status
+        with self.lock, nogil:
+            status = pyaod_descent_sweep_published(self.handle, &given.c, seed, reverse, depth, fractions)
+        _check(status)
+        return aod, mixing
+
+
+def search(model, mixtures, aod, max_chi_square, execution):
+    cdef _Model checked = _Model(model)
+    mixtures = _array("mixtures", mixtures, np.float64, (None, checked.n_components))
+    aod = _array("aod", aod, np.float64, (None,))
+    max_chi_square = _array("max_chi_square", max_chi_square, np.float64, (checked.n_pixels,))
+    by_aod = np.empty((checked.n_pixels, len(aod)), np.int32)
+    by_mixture = np.empty((checked.n_pixels, len(mixtures)), np.int32)
+    least_chi_square = np.empty(checked.n_pixels)
+    cdef pyaod_candidates candidates = pyaod_candidates(
+        len(mixtures), len(aod), <double *>_data(mixtures), <double *>_data(aod), <double *>_data(max_chi_square))
+    cdef int32_t *aod_counts = <int32_t *>_data(by_aod)
+    cdef int32_t *mixture_counts = <int32_t *>_data(by_mixture)
+    cdef double *least = <double *>_data(least_chi_square)
+    cdef pyaod_execution how = _execution(execution)
+    cdef pyaod_status status
+    with nogil:
+        status = pyaod_search(&checked.c, &candidates, aod_counts, mixture_counts, least, how)
+    _check(status)
+    return by_aod, by_mixture, least_chi_square
 
 
 def diagnose(draws, execution):

@@ -11,6 +11,7 @@ class Model(NamedTuple):
     row: np.ndarray
     column: np.ndarray
     max_aod: np.ndarray
+    edge_weight: np.ndarray = np.array([1.0, 1.0, 0.0, 0.0])
 
 
 class Hyperparameters(NamedTuple):

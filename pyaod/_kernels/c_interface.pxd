@@ -33,6 +33,7 @@ cdef extern from "pyaod.h" nogil:
         const int32_t *row
         const int32_t *column
         const double *max_aod
+        const double *edge_weight
 
     ctypedef struct pyaod_hyperparameters:
         const double *kappa
@@ -58,6 +59,12 @@ cdef extern from "pyaod.h" nogil:
         double objective, roughness, last_step
         int64_t n_steps, n_evaluations
 
+    ctypedef struct pyaod_candidates:
+        int64_t n_mixtures, n_aods
+        const double *mixtures
+        const double *aod
+        const double *max_chi_square
+
     ctypedef struct pyaod_sampler
     ctypedef struct pyaod_descent
 
@@ -78,6 +85,10 @@ cdef extern from "pyaod.h" nogil:
     void pyaod_sampler_destroy(pyaod_sampler *)
     pyaod_status pyaod_sampler_adapt(pyaod_sampler *, const pyaod_hyperparameters *)
     pyaod_status pyaod_sampler_sweep(pyaod_sampler *, const pyaod_hyperparameters *, const pyaod_sweep_output *)
+    pyaod_status pyaod_sampler_sweep_published(
+        pyaod_sampler *, const pyaod_hyperparameters *, const pyaod_sweep_output *)
+    pyaod_status pyaod_sampler_get_state(const pyaod_sampler *, double *, double *)
+    pyaod_status pyaod_sampler_set_state(pyaod_sampler *, const double *, const double *)
     pyaod_status pyaod_sampler_shift(pyaod_sampler *, const pyaod_hyperparameters *, int64_t)
     pyaod_status pyaod_sampler_moments(const pyaod_sampler *, double *, double *, double *)
 
@@ -86,5 +97,10 @@ cdef extern from "pyaod.h" nogil:
     pyaod_status pyaod_descent_run(
         pyaod_descent *, const pyaod_hyperparameters *, int64_t, double, double *, double *,
         const pyaod_laplace *, pyaod_descent_report *)
+    pyaod_status pyaod_descent_sweep_published(
+        pyaod_descent *, const pyaod_hyperparameters *, uint64_t, int32_t, double *, double *)
+
+    pyaod_status pyaod_search(
+        const pyaod_model *, const pyaod_candidates *, int32_t *, int32_t *, double *, pyaod_execution)
 
     pyaod_status pyaod_diagnose(const float *, int64_t, int64_t, int64_t, double *, double *, pyaod_execution)

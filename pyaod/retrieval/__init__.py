@@ -1,6 +1,20 @@
-"""Retrieval of aerosol optical depth and mixing from a scene."""
+"""Retrieval of aerosol optical depth from a scene, and what follows from a result."""
 
-from pyaod.retrieval._mcmc import Sampling
+from pyaod.retrieval._coarsen import coarsen_result
+from pyaod.retrieval._options import Patches, Sampling, SteepestDescent, Subchains, Wind
+from pyaod.retrieval._properties import aerosol_properties, size_distribution
+from pyaod.retrieval._ranking import rank_components
 from pyaod.retrieval._retrieve import retrieve
 
-__all__ = ["Sampling", "retrieve"]
+__all__ = [
+    "Patches",
+    "Sampling",
+    "SteepestDescent",
+    "Subchains",
+    "Wind",
+    "aerosol_properties",
+    "coarsen_result",
+    "rank_components",
+    "retrieve",
+    "size_distribution",
+]

@@ -11,7 +11,7 @@ from pyaod.scene import Scene
 
 MISR_RESOLUTION_KM = 4.4
 _FACTORS = (1, 2, 4, 8, 16)
-# A pixel keeps the channels that this share of its clear samples have, and needs this share of all its samples.
+# A pixel keeps the channels that this share of its clear samples have, and needs this share of all samples.
 _CHANNEL_SHARE = 0.75
 _SAMPLE_SHARE = 0.25
 _AVERAGED = (
@@ -32,19 +32,21 @@ def choose_factor(scene: Scene, resolution: float | None) -> int:
         if size is None or scene.sensor.upper() != "MISR":
             return 1
         return min(_FACTORS, key=lambda factor: abs(factor * size - MISR_RESOLUTION_KM))
+    return find_factor(size, resolution, scene.source)
+
+
+def find_factor(size: float | None, resolution: float, name: str) -> int:
     if size is None:
-        raise InputError(
-            f"{scene.source}: the scene states no pixel_size_km, so its resolution cannot be set"
-        )
+        raise InputError(f"{name}: it states no pixel_size_km, so its resolution cannot be set")
     for factor in _FACTORS:
         if isinstance(resolution, Real) and abs(float(resolution) / (factor * size) - 1) < 0.02:
             return factor
     choices = ", ".join(f"{factor * size:g}" for factor in _FACTORS)
-    raise InputError(f"{scene.source}: the resolution must be one of {choices} km, not {resolution!r}")
+    raise InputError(f"{name}: the resolution must be one of {choices} km, not {resolution!r}")
 
 
 def by_pixel(field: np.ndarray, factor: int) -> np.ndarray:
-    """(y, x, ...) as (row, column, sample, ...), counted from the first row and column; NaN past the edges."""
+    """(y, x, ...) as (row, column, sample, ...), from the first row and column; NaN past the edges."""
     padding = [(0, -n % factor) for n in field.shape[:2]] + [(0, 0)] * (field.ndim - 2)
     if any(after for _, after in padding):
         field = np.pad(field, padding, constant_values=np.nan)
@@ -83,35 +85,41 @@ def aggregate(scene: Scene, factor: int) -> Scene:
     used = np.isfinite(samples).any(axis=(3, 4))
     # A pixel with no usable sample keeps its geometry all the same.
     used |= ~used.any(axis=2, keepdims=True)
-    changes: dict = {"reflectance": _mean(samples)}
+    changes: dict = {"reflectance": mean_of_samples(samples)}
     for name in _AVERAGED:
         if (field := getattr(scene, name)) is not None:
             values = by_pixel(field, factor)
-            changes[name] = _mean(np.where(used if field.ndim == 2 else used[..., None], values, np.nan))
+            changes[name] = mean_of_samples(
+                np.where(used if field.ndim == 2 else used[..., None], values, np.nan)
+            )
     if scene.fine_component is not None:
         ids = np.where(used, by_pixel(scene.fine_component.astype(float), factor), 0)
         changes["fine_component"] = np.nan_to_num(ids).max(axis=2).astype(int)
     if scene.latitude is not None:
-        changes["latitude"] = _mean(by_pixel(scene.latitude, factor))
+        changes["latitude"] = mean_of_samples(by_pixel(scene.latitude, factor))
     if scene.longitude is not None:
-        # Directions average across the date line; numbers do not.
-        changes["longitude"] = np.angle(
-            _mean(by_pixel(np.exp(1j * np.radians(scene.longitude)), factor)), deg=True
-        )
+        changes["longitude"] = mean_longitude(scene.longitude, factor)
     if scene.time is not None:
-        changes["time"] = _mean_time(scene.time, factor)
+        changes["time"] = mean_time(scene.time, factor)
     assert scene.pixel_size_km is not None
     return replace(scene, pixel_size_km=round(scene.pixel_size_km * factor, 6), **changes)
 
 
-def _mean(samples: np.ndarray) -> np.ndarray:
+def mean_of_samples(samples: np.ndarray) -> np.ndarray:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Mean of empty slice")
         return np.nanmean(samples, axis=2)
 
 
-def _mean_time(time: np.ndarray, factor: int) -> np.ndarray:
+def mean_longitude(longitude: np.ndarray, factor: int) -> np.ndarray:
+    """Directions average across the date line; numbers do not."""
+    return np.angle(
+        mean_of_samples(by_pixel(np.exp(1j * np.radians(longitude, dtype=float)), factor)), deg=True
+    )
+
+
+def mean_time(time: np.ndarray, factor: int) -> np.ndarray:
     known = time[~np.isnat(time)]
     origin = known[0] if known.size else time[0, 0]
     microsecond = np.timedelta64(1, "us")
-    return origin + _mean(by_pixel((time - origin) / microsecond, factor)) * microsecond
+    return origin + mean_of_samples(by_pixel((time - origin) / microsecond, factor)) * microsecond

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, gammaln, zeta
 
-from pyaod._kernels.arguments import Hyperparameters, Sweep
+from pyaod._kernels.arguments import Hyperparameters, Model, Sweep
+from pyaod.retrieval._lattice import count_pieces
 
 # Wang's 1 / kappa leaves the posterior improper at a flat field. This gamma prior differs from it
 # only by sqrt(kappa), up to 1e5.
@@ -14,13 +15,15 @@ KAPPA_SHAPE, KAPPA_RATE = 0.5, 5e-6
 ALPHA_RANGE = 5e-3, 2e3
 # A real scene's pixels share their errors, so they say less of alpha than their number suggests.
 # Its prior then counts for this share of the pixels, with mixing spread evenly over the simplex.
-_ALPHA_PRIOR_SHARE = 0.1
+_ALPHA_PRIOR_SHARE = 0.03
 
 # Free noise: each variance is scaled inverse chi-square about a level that all channels share.
 _FREE_WEIGHT = 4.0
 _LEVEL_SHAPE, _LEVEL_RATE = 0.5, 0.05
 # In noise units. Keeps a noiseless simulation from driving the noise down to rounding error.
 _NOISE_FLOOR = 0.005
+# So many observations that a precision stays at 1.
+_KNOWN = 1e12
 
 
 @dataclass(frozen=True)
@@ -35,16 +38,20 @@ class Hyperprior:
     @classmethod
     def for_lattice(
         cls,
-        row: np.ndarray,
-        column: np.ndarray,
+        model: Model,
         n_observed: np.ndarray,
         noise_is_free: bool,
         model_error: bool,
     ) -> "Hyperprior":
         weight = np.full(len(n_observed), _FREE_WEIGHT) + (0 if noise_is_free else n_observed)
-        rank = len(row) - count_pieces(row, column)
+        n_pixels = len(model.row)
         return cls(
-            len(row), rank, n_observed, weight, noise_is_free, _ALPHA_PRIOR_SHARE * len(row) * model_error
+            n_pixels,
+            n_pixels - count_pieces(model),
+            n_observed,
+            weight,
+            noise_is_free,
+            _ALPHA_PRIOR_SHARE * n_pixels * model_error,
         )
 
     def alpha_evidence(self, log_mixing: np.ndarray) -> tuple[np.ndarray, float]:
@@ -62,15 +69,11 @@ class Hyperprior:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Shape and rate of the gamma distribution of each channel's precision."""
         scatter = squared_residual + self.n_observed * _NOISE_FLOOR**2 + self.noise_weight * level
-        return (self.n_observed + self.noise_weight) / 2, scatter / 2
-
-
-def count_pieces(row: np.ndarray, column: np.ndarray) -> int:
-    from scipy.ndimage import label
-
-    occupied = np.zeros((row.max() + 1, column.max() + 1), dtype=bool)
-    occupied[row, column] = True
-    return int(label(occupied)[1])
+        # Channels beyond the satellite's are for ground measurements, whose noise is known.
+        observed = self.n_observed > 0
+        return np.where(observed, self.n_observed + self.noise_weight, _KNOWN) / 2, np.where(
+            observed, scatter, _KNOWN
+        ) / 2
 
 
 def draw_hyperparameters(

@@ -9,8 +9,8 @@ from pyaod.retrieval._pixels import Pixels
 from pyaod.retrieval._surface import Sky, Surface
 
 # Standard deviations, as shares of the surface's own signal.
-_BRIGHTNESS = 3.0
-_SHARED_SHAPE = 0.3
+_BRIGHTNESS = 10.0
+_SHARED_SHAPE = 0.2
 _BAND_SHAPE = 0.04
 _CONTRAST_SHAPE = 0.02
 # The mean surface lies this many times farther from the leading contrast than the samples do.
@@ -22,12 +22,14 @@ _DARKEST_SURFACE = 0.02
 # Path reflectance may pass the darkest sample by this much, for noise and calibration.
 _DARK_TOLERANCE = 1.03
 _EXPLAINED_VARIANCE = 0.95
+# The table's error in the aerosol's path reflectance, as a share of it.
+_PATH_ERROR, _PATH_BAND_CORRELATION = 0.03, 0.5
 # Angular shapes are smooth over this many degrees, but for a small share of their variance.
-_SMOOTH_DEGREES, _ROUGH_SHARE = 40, 0.05
+_SMOOTH_DEGREES, _ROUGH_SHARE = 60, 0.05
 
 
 class _LandSurface(Surface):
-    n_refinements = 3
+    n_refinements = 2
     shared_part = 1.0
 
     def __init__(self, pixels: Pixels, contrast: Contrast) -> None:
@@ -76,7 +78,7 @@ class Land(_LandSurface):
             other = self._contrast_covariance(index, signal, valid, nearness)
             # The product of two Gaussians.
             covariance = other @ np.linalg.solve(other + covariance, covariance)
-        return covariance
+        return covariance + _path_covariance(np.where(valid, sky.path - sky.clean_path, 0), nearness)
 
     def _nearness(self, index: np.ndarray) -> np.ndarray:
         """Correlation (pixel, view, view) of a smooth function of the viewing direction."""
@@ -138,6 +140,7 @@ class Land(_LandSurface):
         variance = np.maximum(variance - _NOISE_REMOVED * noise, (1 - _NOISE_REMOVED) * noise)
         informative = (freedom >= 3 * n_views) & (n_views >= 4) & (noise[..., 0] > 0)
         relative = _CONTRAST_SPREAD**2 * variance / np.maximum(variance[..., -1:], 1e-30)
+        relative += (noise / np.maximum(variance[..., -1:], 1e-30)) ** 4
         relative[..., -1] = _BRIGHTNESS**2
         relative[~informative] = _BRIGHTNESS**2
         size = (valid * signal**2).sum(axis=-1)
@@ -163,6 +166,14 @@ class Projection(_LandSurface):
         leading = direction * (larger <= _EXPLAINED_VARIANCE * total)[..., None, :]
         size = (self._pixels.reflectance[index].reshape(sky.path.shape) ** 2).sum(axis=1)
         return _by_channel(_BRIGHTNESS**2 * size[..., None, None] * leading @ leading.swapaxes(-1, -2))
+
+
+def _path_covariance(aerosol_path: np.ndarray, nearness: np.ndarray) -> np.ndarray:
+    """Without it, a phase function a little unlike the table's would be taken for surface or for AOD."""
+    n_pixels, n_views, n_bands = aerosol_path.shape
+    between_bands = _PATH_BAND_CORRELATION + (1 - _PATH_BAND_CORRELATION) * np.eye(n_bands)
+    covariance = _outer(_PATH_ERROR * aerosol_path) * nearness[:, :, None, :, None] * between_bands[:, None]
+    return covariance.reshape(n_pixels, n_views * n_bands, -1)
 
 
 def _weighted_mean(values: np.ndarray, weight: np.ndarray, axis: int) -> np.ndarray:

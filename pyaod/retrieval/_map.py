@@ -1,7 +1,7 @@
 """The posterior mode by Armijo descent, with hyperparameters that maximise the Laplace evidence."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import digamma, ndtr, ndtri
@@ -30,28 +30,38 @@ class Fit:
     def aerosol(self) -> Aerosol:
         return self.mode.aod, self.mode.mixing
 
+    def widened(self, n_channels: int) -> "Fit":
+        """As a start for a problem that may have spare channels."""
+        precision = self.hyperparameters.precision
+        precision = np.append(precision, np.ones(n_channels - len(precision)))
+        return replace(self, hyperparameters=self.hyperparameters._replace(precision=precision))
+
 
 def estimate_by_descent(problem: Problem, start: Fit | None, progress: Progress) -> tuple[Estimate, Fit]:
     fit = find_mode(problem, start, _MAX_ROUNDS, lambda done: progress("descending", done, _MAX_ROUNDS))
+    step = fit.mode.last_step
+    pixel_converged = np.full(len(fit.mode.aod), step <= 10 * _STEP_TOLERANCE)
+    estimate = laplace_estimate(problem, fit, pixel_converged, fit.settled and step <= _STEP_TOLERANCE)
+    return replace(estimate, attributes=estimate.attributes | {"objective": fit.mode.objective}), fit
+
+
+def laplace_estimate(problem: Problem, fit: Fit, pixel_converged: np.ndarray, converged: bool) -> Estimate:
     mode, upper = fit.mode, problem.model.max_aod
     # No spread can pass that of a flat distribution between the bounds.
     sd = np.minimum(np.sqrt(mode.aod_variance), upper / np.sqrt(12))
     below, above = ndtr(-mode.aod / sd), ndtr((upper - mode.aod) / sd)
-    quantiles = mode.aod + sd * ndtri(below + QUANTILES[:, None] * (above - below))
-    converged = fit.settled and mode.last_step <= _STEP_TOLERANCE
-    estimate = Estimate(
+    return Estimate(
         aod=mode.aod,
         aod_sd=sd,
-        aod_quantile=quantiles,
+        aod_quantile=mode.aod + sd * ndtri(below + QUANTILES[:, None] * (above - below)),
         mixing=mode.mixing,
         kappa=float(fit.hyperparameters.kappa),
         alpha=fit.hyperparameters.alpha,
         noise_variance=1 / fit.hyperparameters.precision,
-        pixel_converged=np.full(len(sd), mode.last_step <= 10 * _STEP_TOLERANCE),
+        pixel_converged=pixel_converged,
         converged=converged,
-        attributes={"rounds": fit.n_rounds, "objective": mode.objective},
+        attributes={"rounds": fit.n_rounds},
     )
-    return estimate, fit
 
 
 def find_mode(

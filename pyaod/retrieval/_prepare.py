@@ -1,4 +1,4 @@
-"""Chooses the surface model, and brings a scene to the problem that the solvers take."""
+"""Chooses the surface model, and guesses the aerosol that it is seen through."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from pyaod.retrieval._lambertian import Lambertian, infrared_relation, relation_
 from pyaod.retrieval._land import Land, Projection
 from pyaod.retrieval._map import Fit, find_mode
 from pyaod.retrieval._pixels import Pixels
-from pyaod.retrieval._problem import Problem, build_problem
+from pyaod.retrieval._problem import build_problem
 from pyaod.retrieval._surface import Surface
 from pyaod.scene import Scene
 
@@ -30,9 +30,7 @@ def choose_surface(choice: str, samples: Scene, factor: int, pixels: Pixels) -> 
         sd = np.nan_to_num(pixels.take(scene.surface_reflectance_sd))
         return Lambertian("climatology", mean, sd[:, :, None] * np.eye(sd.shape[1]))
     if choice == "known":
-        raise InputError(
-            f"{scene.source}: the surface is to be known, but the scene has no surface_reflectance"
-        )
+        raise InputError(f"{scene.source}: the surface is to be known, but it has no surface_reflectance")
     if choice == "auto" and (bands := relation_bands(scene.wavelength)) is not None:
         return infrared_relation(pixels, bands)
     n_views = scene.reflectance.shape[3]
@@ -51,15 +49,13 @@ def choose_surface(choice: str, samples: Scene, factor: int, pixels: Pixels) -> 
     return Projection(pixels, contrast)
 
 
-def prepare(
-    pixels: Pixels, surface: Surface, execution: Execution, progress: Progress
-) -> tuple[Problem, Fit | None]:
+def guess_aerosol(pixels: Pixels, surface: Surface, execution: Execution, progress: Progress) -> Fit | None:
     """How an uncertain surface shows through depends on the aerosol, so rough retrievals come first."""
-    fit = None
+    fit: Fit | None = None
     for done in range(surface.n_refinements):
         progress("reading the table", done, surface.n_refinements + 1)
         fit = find_mode(
             build_problem(pixels, surface, execution, fit.aerosol if fit else None), fit, ROUGH_ROUNDS
         )
     progress("reading the table", surface.n_refinements, surface.n_refinements + 1)
-    return build_problem(pixels, surface, execution, fit.aerosol if fit else None), fit
+    return fit

@@ -16,10 +16,12 @@ from pyaod.scene import Scene
 
 # The unit of a channel's noise over a known surface: a share of its mean reflectance, with a floor.
 _NOISE_UNIT = 0.05, 0.005
+# The same as MISR's operational algorithm fixes it.
+_OPERATIONAL_NOISE = 0.05, 0.04
 # The instrument's and the table's error in one channel: a share of the reflectance, and a constant.
-_CHANNEL_ERROR = 0.01, 0.001
+_CHANNEL_ERROR = 0.007, 0.0005
 # A band's calibration, which all its views share.
-_BAND_ERROR = 0.015
+BAND_CALIBRATION = 0.015
 # Between the bands of one view, as Wang et al. (2013) measured it in their residuals.
 _BAND_CORRELATION = 0.57
 _FIRST_GUESS_AOD = 0.2
@@ -35,18 +37,24 @@ class Problem:
     model: Model
     hyperprior: Hyperprior
     execution: Execution
-    valid: np.ndarray  # (pixel, padded channel)
-    noise_unit: (
-        np.ndarray
-    )  # (channel): the reflectance that a noise of 1 stands for, the surface's part aside
+    # (channel): the reflectance that a noise of 1 stands for, the surface's part aside.
+    noise_unit: np.ndarray
     # (pixel, channel, band): the whitened change of the data when a band's calibration is off by 100 %.
     calibration_response: np.ndarray
 
 
-def build_problem(pixels: Pixels, surface: Surface, execution: Execution, guess: Aerosol | None) -> Problem:
+def build_problem(
+    pixels: Pixels,
+    surface: Surface,
+    execution: Execution,
+    guess: Aerosol | None,
+    *,
+    spare_channel: bool = False,
+    operational_noise: bool = False,
+) -> Problem:
     """`guess` sets how much of the surface's uncertainty shows through the atmosphere."""
     n_pixels, n_channels = pixels.valid.shape
-    n_padded = -(-n_channels // _core.CHANNEL_MULTIPLE) * _core.CHANNEL_MULTIPLE
+    n_padded = -(-(n_channels + spare_channel) // _core.CHANNEL_MULTIPLE) * _core.CHANNEL_MULTIPLE
     nodes = pixels.table.aod
     if guess is None:
         even = np.full((n_pixels, pixels.n_components), 1 / pixels.n_components)
@@ -55,7 +63,9 @@ def build_problem(pixels: Pixels, surface: Surface, execution: Execution, guess:
     mean_reflectance = pixels.reflectance.sum(axis=0, dtype=float) / counts
     # With few channels the fit can absorb the residuals, and the noise needs a firm prior.
     noise_is_free = not surface.shared_part and n_channels > 2 * pixels.n_components + 2
-    if noise_is_free:
+    if operational_noise:
+        unit = _OPERATIONAL_NOISE[0] * np.maximum(mean_reflectance, _OPERATIONAL_NOISE[1])
+    elif noise_is_free:
         unit = _NOISE_UNIT[0] * np.maximum(mean_reflectance, _NOISE_UNIT[1])
     else:
         unit = _channel_error(mean_reflectance, pixels.scene)
@@ -64,7 +74,8 @@ def build_problem(pixels: Pixels, surface: Surface, execution: Execution, guess:
     in_band = pixels.by_channel(np.eye(surface.mean.shape[1], dtype=np.float32)).T
     calibration_response = pixels.reflectance[:, :, None] * in_band
     max_aod = np.empty(n_pixels)
-    correlation = _channel_correlation(pixels.scene)
+    correlation = np.eye(n_channels) if operational_noise else _channel_correlation(pixels.scene)
+    noise_is_uniform = noise_is_free or operational_noise
     for index, atmosphere in pixels.atmospheres(execution.n_threads):
         valid = pixels.valid[index]
         difference = add_surface(atmosphere, surface.mean[index], execution)
@@ -72,15 +83,16 @@ def build_problem(pixels: Pixels, surface: Surface, execution: Execution, guess:
         if not valid.all():
             np.copyto(difference, 0, where=~valid[:, None, None, :])
         max_aod[index] = np.minimum(surface.max_aod(index, atmosphere), nodes[-1])
-        if noise_is_free and not pixels.scene.model_error:
+        if noise_is_uniform and not surface.shared_part and not pixels.scene.model_error:
             weight = (1 / unit).astype(np.float32)
             difference *= weight
         else:
-            sd = unit[None] if noise_is_free else _channel_error(pixels.reflectance[index], pixels.scene)
+            sd = unit[None] if noise_is_uniform else _channel_error(pixels.reflectance[index], pixels.scene)
             covariance = sd[:, :, None] * correlation * sd[:, None, :]
             if surface.shared_part:
-                covariance += surface.covariance(index, _sky(pixels, index, atmosphere, guess, execution))
-                by_band = _BAND_ERROR * calibration_response[index]
+                sky = _sky(pixels, index, atmosphere, guess, execution)
+                covariance += surface.covariance(index, sky)
+                by_band = BAND_CALIBRATION * calibration_response[index]
                 covariance += by_band @ by_band.transpose(0, 2, 1)
             whitener = _whitener(covariance, valid)
             rows = difference.reshape(len(index), -1, n_channels)
@@ -90,10 +102,8 @@ def build_problem(pixels: Pixels, surface: Surface, execution: Execution, guess:
 
     model = Model(nodes, misfit, pixels.row, pixels.column, max_aod)
     valid = np.pad(pixels.valid, ((0, 0), (0, n_padded - n_channels)))
-    hyperprior = Hyperprior.for_lattice(
-        pixels.row, pixels.column, valid.sum(axis=0), noise_is_free, pixels.scene.model_error
-    )
-    return Problem(pixels, surface, model, hyperprior, execution, valid, unit, calibration_response)
+    hyperprior = Hyperprior.for_lattice(model, valid.sum(axis=0), noise_is_free, pixels.scene.model_error)
+    return Problem(pixels, surface, model, hyperprior, execution, unit, calibration_response)
 
 
 def _sky(
@@ -110,7 +120,7 @@ def _sky(
             extinction,
         )
     )
-    return Sky(path, transmittance, albedo, aod[:, None] * ratio)
+    return Sky(path, atmosphere.path_reflectance[:, :, 0, 0], transmittance, albedo, aod[:, None] * ratio)
 
 
 def _channel_error(reflectance: np.ndarray, scene: Scene) -> np.ndarray:

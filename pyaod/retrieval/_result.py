@@ -8,17 +8,18 @@ from scipy.special import chdtri
 
 from pyaod._kernels import _core
 from pyaod._version import __version__
+from pyaod.retrieval._common_error import CommonError, widen
 from pyaod.retrieval._estimate import QUANTILES, Estimate
 from pyaod.retrieval._pixels import Pixels
 from pyaod.retrieval._problem import Problem
 
-_FLAGS = {"no_data": 1, "outside_table": 2, "at_bound": 4, "poor_fit": 8, "not_converged": 16}
+FLAGS = {"no_data": 1, "outside_table": 2, "at_bound": 4, "poor_fit": 8, "not_converged": 16}
 _POOR_FIT_PROBABILITY = 1e-3
 # The Angstrom exponent is fitted to the bands below this wavelength, in nm.
 _ANGSTROM_LIMIT = 1100
 
 _AOD_NAME = "atmosphere_optical_thickness_due_to_ambient_aerosol_particles"
-_MAP = ("y", "x")
+_MAP, _TRACE = ("y", "x"), ("chain", "iteration")
 _LAYOUT = {
     "aod": (_MAP, "aerosol optical depth"),
     "aod_sd": (_MAP, "standard deviation of aod"),
@@ -31,34 +32,39 @@ _LAYOUT = {
     "aod_rhat": (_MAP, "split R-hat of aod"),
     "aod_ess": (_MAP, "effective sample size of aod"),
     "aod_draws": (("chain", "draw", *_MAP), "posterior draws of aod, without the scene's common error"),
+    "lag": (("lag",), "lag in sweeps"),
+    "aod_autocorrelation": (("lag",), "median autocorrelation of a pixel's aod"),
+    "trace_mean_aod": (_TRACE, "trace of the scene's mean aod, without its common error"),
+    "trace_kappa": (_TRACE, "trace of kappa"),
+    "trace_alpha": ((*_TRACE, "component"), "trace of alpha"),
+    "trace_log_posterior": (_TRACE, "trace of the log posterior, without constants and hyperpriors"),
+    "n_successes": (_MAP, "number of pairs of mixture and aod that fit"),
     "kappa": ((), "precision of the difference in aod between neighbours"),
     "alpha": (("component",), "Dirichlet parameter of mixing"),
     "noise_sd": (("band", "view"), "standard deviation of a channel's error in reflectance"),
 }
 
 
-def build_result(problem: Problem, estimate: Estimate) -> xr.Dataset:
+def build_result(problem: Problem, estimate: Estimate, common: CommonError) -> xr.Dataset:
     pixels = problem.pixels
     residual = _core.mix(
         pixels.table.aod, problem.model.misfit, estimate.aod, estimate.mixing, problem.execution
     )
-    chi_square = (residual**2 / estimate.noise_variance).sum(axis=1)
+    n_channels = pixels.valid.shape[1]
+    chi_square = (residual**2 / estimate.noise_variance)[:, :n_channels].sum(axis=1)
     n_valid = pixels.valid.sum(axis=1)
     thresholds = chdtri(np.arange(1, n_valid.max() + 1), _POOR_FIT_PROBABILITY)
     # Sampling never lands on a bound, so nearness is judged against the spread that the data leave.
-    spread = np.sqrt(np.maximum(estimate.aod_sd**2 - estimate.variables["aod_common_sd"] ** 2, 0))
     margin = np.minimum(estimate.aod, problem.model.max_aod - estimate.aod)
     flags = (
-        _FLAGS["at_bound"] * (margin < 1.5 * spread + 2 * _core.MIN_AOD)
-        + _FLAGS["poor_fit"] * (chi_square > thresholds[n_valid - 1])
-        + _FLAGS["not_converged"] * ~estimate.pixel_converged
+        FLAGS["at_bound"] * (margin < 1.5 * estimate.aod_sd + 2 * _core.MIN_AOD)
+        + FLAGS["poor_fit"] * ~(chi_square <= thresholds[n_valid - 1])
+        + FLAGS["not_converged"] * ~estimate.pixel_converged
     )
 
     mixing = np.zeros((len(pixels), len(pixels.table.components)))
     np.put_along_axis(mixing, pixels.slots[pixels.choice], estimate.mixing, axis=1)
-    alpha = np.zeros(mixing.shape[1])
-    alpha[pixels.slots] = estimate.alpha
-    n_channels = pixels.valid.shape[1]
+    estimate = widen(estimate, common)
     noise_sd = problem.noise_unit * np.sqrt(estimate.noise_variance[:n_channels])
     noise_sd[~pixels.valid.any(axis=0)] = np.nan
     values = {
@@ -70,9 +76,13 @@ def build_result(problem: Problem, estimate: Estimate) -> xr.Dataset:
         "chi_square": chi_square / n_valid,
         **estimate.variables,
         "kappa": np.array(estimate.kappa),
-        "alpha": alpha,
+        "alpha": estimate.alpha,
         "noise_sd": noise_sd.reshape(-1, len(pixels.scene.wavelength)).T,
     }
+    # A slot's alpha serves every component that fills the slot in some pixel.
+    slot_of = np.zeros(mixing.shape[1], dtype=int)
+    slot_of[pixels.slots] = np.arange(pixels.n_components)
+    values |= {name: values[name][..., slot_of] for name in ("alpha", "trace_alpha") if name in values}
     attributes = {
         "surface": problem.surface.name,
         "converged": int(estimate.converged),
@@ -81,17 +91,32 @@ def build_result(problem: Problem, estimate: Estimate) -> xr.Dataset:
     return assemble_result(pixels, values, flags).assign_attrs(attributes)
 
 
-def empty_result(pixels: Pixels, sampled: bool, n_saved_chains: int) -> xr.Dataset:
+def empty_result(pixels: Pixels, method: str, n_chains: int, save_draws: bool) -> xr.Dataset:
     n_bands, n_views = pixels.scene.reflectance.shape[2:]
     sizes = {"y": 0, "quantile": len(QUANTILES), "component": len(pixels.table.components), "band": n_bands}
-    sizes |= {"view": n_views, "chain": n_saved_chains, "draw": 1}
-    absent = ([] if sampled else ["aod_rhat", "aod_ess"]) + ([] if n_saved_chains else ["aod_draws"])
+    sizes |= {"view": n_views, "chain": n_chains, "draw": 1, "iteration": 1, "lag": 1}
+    sampled = [
+        "aod_rhat",
+        "aod_ess",
+        "lag",
+        "aod_autocorrelation",
+        *(name for name in _LAYOUT if "trace" in name),
+    ]
+    absent = (
+        sampled * (method != "mcmc")
+        + ["aod_draws"] * (not save_draws)
+        + ["n_successes"] * (method != "misr-search")
+    )
     values = {
         name: np.full([sizes[dimension] for dimension in dimensions if dimension != "x"], np.nan)
         for name, (dimensions, _) in _LAYOUT.items()
         if name not in absent
     }
-    return assemble_result(pixels, values, np.zeros(0, dtype=int)).assign_attrs(converged=1)
+    if "lag" in values:
+        values["lag"] = np.zeros(1, dtype=int)
+    return assemble_result(pixels, values, np.zeros(0, dtype=int)).assign_attrs(
+        converged=1, solver_seconds=0.0
+    )
 
 
 def particle_optics(pixels: Pixels, aod: np.ndarray, mixing: np.ndarray) -> dict[str, np.ndarray]:
@@ -136,7 +161,7 @@ def assemble_result(pixels: Pixels, values: dict[str, np.ndarray], flags: np.nda
     variables["aod"].attrs |= {"standard_name": _AOD_NAME, "ancillary_variables": "aod_sd quality_flag"}
     variables["aod_sd"].attrs["standard_name"] = f"{_AOD_NAME} standard_error"
 
-    quality = (_FLAGS["no_data"] * pixels.no_data + _FLAGS["outside_table"] * pixels.outside_table).astype(
+    quality = (FLAGS["no_data"] * pixels.no_data + FLAGS["outside_table"] * pixels.outside_table).astype(
         np.int8
     )
     quality[pixels.row, pixels.column] |= flags.astype(np.int8)
@@ -145,8 +170,8 @@ def assemble_result(pixels: Pixels, values: dict[str, np.ndarray], flags: np.nda
         quality,
         {
             "long_name": "reasons to doubt a pixel",
-            "flag_masks": np.array(list(_FLAGS.values()), dtype=np.int8),
-            "flag_meanings": " ".join(_FLAGS),
+            "flag_masks": np.array(list(FLAGS.values()), dtype=np.int8),
+            "flag_meanings": " ".join(FLAGS),
         },
     )
     coordinates = {

@@ -12,6 +12,7 @@ class Sky:
     """The atmosphere of some pixels, at a guess of their aerosol."""
 
     path: np.ndarray  # (pixel, view, band)
+    clean_path: np.ndarray  # the same with no aerosol
     transmittance: np.ndarray  # (pixel, view, band)
     spherical_albedo: np.ndarray  # (pixel, band)
     band_aod: np.ndarray  # (pixel, band)
@@ -33,7 +34,7 @@ class Surface:
         return "known"
 
     def covariance(self, index: np.ndarray, sky: Sky) -> np.ndarray | float:
-        """Of the reflectance that the surface adds at the top of the atmosphere: (pixel, channel, channel)."""
+        """Of what the surface adds at the top of the atmosphere: (pixel, channel, channel)."""
         return 0.0
 
     def max_aod(self, index: np.ndarray, atmosphere: Atmosphere) -> np.ndarray | float:

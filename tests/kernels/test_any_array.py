@@ -21,20 +21,29 @@ MODEL = twins.toy_model(np.ones((2, 3), dtype=bool), 2, 4, RNG)
 def sample(*arguments):
     *arguments, execution = arguments
     model, (aod, mixing), hyperparameters = (
-        Model(*arguments[:5]),
-        arguments[5:7],
-        Hyperparameters(*arguments[7:]),
+        Model(*arguments[:6]),
+        arguments[6:8],
+        Hyperparameters(*arguments[8:]),
     )
     sampler = _core.Sampler(model, aod, mixing, hyperparameters, 0, execution)
     sampler.sweep(hyperparameters)
     sampler.shift(hyperparameters, 3)
+    sampler.sweep(hyperparameters, True)
+    sampler.set_state(aod, mixing)
     sampler.adapt(hyperparameters)
     return sampler.sweep(hyperparameters)[-1]
 
 
 def descend(*arguments):
-    descent = _core.Descent(Model(*arguments[:5]), arguments[-1])
-    return descent.run(*arguments[5:7], Hyperparameters(*arguments[7:10]), 5, 1e-3)["aod"]
+    descent = _core.Descent(Model(*arguments[:6]), arguments[-1])
+    hyperparameters = Hyperparameters(*arguments[8:11])
+    return descent.run(
+        *descent.sweep_published(*arguments[6:8], hyperparameters, 0, False), hyperparameters, 5, 1e-3
+    )["aod"]
+
+
+def search(*arguments):
+    return _core.search(Model(*arguments[:6]), *arguments[6:])[2]
 
 
 CALLS = [
@@ -49,6 +58,7 @@ CALLS = [
         sample,
         [*MODEL, RNG.random((2, 6)), RNG.random((2, 6, 2)), np.ones(2), np.ones((2, 2)), np.ones((2, 4))],
     ),
+    (search, [*MODEL, RNG.random((3, 2)), RNG.random(5), np.full(6, 50.0)]),
     (descend, [*MODEL, RNG.random(6), RNG.random((6, 2)), np.array(1.0), np.ones(2), np.ones(4)]),
 ]
 

@@ -28,7 +28,8 @@ def case(shape, alpha, mean_aod):
 def test_mode_agrees_with_scipy(execution, alpha, mean_aod):
     model, (kappa, alpha, precision) = case((4, 5), alpha, mean_aod)
     n_pixels = len(model.row)
-    laplacian = twins.laplacian(model.row, model.column)
+    model = model._replace(edge_weight=twins.EDGE_WEIGHTS[len(alpha) % 3])
+    laplacian = twins.laplacian(model.row, model.column, model.edge_weight)
     curves = [twins.spline(model.aod_nodes, slices) for slices in model.misfit]
 
     def objective(unknowns):
@@ -59,13 +60,17 @@ def test_mode_agrees_with_scipy(execution, alpha, mean_aod):
 
 
 @pytest.mark.parametrize("mean_aod", [0.5, 0.003])
-def test_laplace_variances_agree_with_a_dense_inverse(execution, mean_aod):
+@pytest.mark.parametrize("edge_weight", twins.EDGE_WEIGHTS)
+def test_laplace_variances_agree_with_a_dense_inverse(execution, mean_aod, edge_weight):
     model, hyperparameters = case((13, 17), [0.8, 0.4, 1.5], mean_aod)
+    model = model._replace(edge_weight=edge_weight)
     mode = descend(model, hyperparameters, execution)
     n_pixels = len(model.row)
     # Unknowns of a pixel: AOD, and the first two fractions.
     to_mixing = np.array([[0, 1, 0], [0, 0, 1], [0, -1, -1]])
-    hessian = np.kron(hyperparameters.kappa * twins.laplacian(model.row, model.column), np.diag([1, 0, 0]))
+    hessian = np.kron(
+        hyperparameters.kappa * twins.laplacian(model.row, model.column, edge_weight), np.diag([1, 0, 0])
+    )
     jacobians = []
     for p, (aod, mixing) in enumerate(zip(mode.aod, mode.mixing, strict=True)):
         curve = twins.spline(model.aod_nodes, model.misfit[p])
@@ -88,3 +93,29 @@ def test_laplace_variances_agree_with_a_dense_inverse(execution, mean_aod):
     np.testing.assert_allclose(
         mode.residual, twins.mix(model.aod_nodes, model.misfit, mode.aod, mode.mixing), atol=1e-9
     )
+
+
+def test_published_sweeps_lower_the_thesis_objective_to_its_minimum(execution):
+    """With every alpha above 1, its minimum is the mode for alpha - 1."""
+    model, (kappa, alpha, precision) = case((5, 6), [2.0, 3.0, 1.5], 0.5)
+    laplacian = twins.laplacian(model.row, model.column)
+
+    def objective(aod, mixing):
+        residual = twins.mix(model.aod_nodes, model.misfit, aod, mixing)
+        return (
+            (precision * residual**2).sum() / 2
+            + kappa * aod @ laplacian @ aod / 2
+            - ((alpha - 1) * np.log(mixing)).sum()
+        )
+
+    descent = _core.Descent(model, execution)
+    state = np.full(len(model.row), 1.5), np.full((len(model.row), 3), 1 / 3)
+    values = [objective(*state)]
+    for sweep in range(60):
+        state = descent.sweep_published(*state, Hyperparameters(kappa, alpha, precision), sweep, sweep % 2)
+        values.append(objective(*state))
+    assert (np.diff(values) < 1e-3).all()
+    np.testing.assert_allclose(state[1].sum(axis=1), 1)
+    mode = descend(model, Hyperparameters(kappa, alpha - 1, precision), execution)
+    assert values[-1] == pytest.approx(mode.objective, abs=0.05)
+    np.testing.assert_allclose(state[0], mode.aod, atol=0.003)

@@ -4,14 +4,16 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.ndimage import label
 from scipy.special import gammaln
 from scipy.stats import kstest
 
 from pyaod._kernels.arguments import Model
 from pyaod._kernels.execution import choose_execution
-from pyaod.retrieval._hyperparameters import Hyperprior, count_pieces, draw_alpha
+from pyaod.retrieval._hyperparameters import Hyperprior, draw_alpha
+from pyaod.retrieval._lattice import count_pieces
 from pyaod.retrieval._map import find_mode
-from pyaod.retrieval._mcmc import Chains
+from pyaod.retrieval._mcmc import start_chains
 from tests import twins
 
 ROW, COLUMN = np.nonzero([[1, 1, 1, 0, 1], [1, 0, 1, 0, 1], [1, 1, 1, 0, 0]])
@@ -38,9 +40,8 @@ def test_ranks_of_the_truth_are_uniform():
     """Simulation-based calibration (Talts et al. 2018)."""
     rng = np.random.default_rng(0)
     slices = 20 * twins.toy_reflectance(len(ROW), N_COMPONENTS, N_CHANNELS, rng)
-    prior = Hyperprior.for_lattice(ROW, COLUMN, np.full(N_CHANNELS, len(ROW)), True, False)
     ranks = []
-    for seed in range(200):
+    for seed in range(150):
         aod, mixing, kappa, alpha, precision = draw_from_prior(rng)
         observed = twins.mix(twins.NODES, slices, aod, mixing) + rng.normal(
             0, precision**-0.5, (len(ROW), N_CHANNELS)
@@ -52,11 +53,12 @@ def test_ranks_of_the_truth_are_uniform():
             COLUMN,
             np.full(len(ROW), 2.0),
         )
+        prior = Hyperprior.for_lattice(model, np.full(N_CHANNELS, len(ROW)), True, False)
         problem = SimpleNamespace(model=model, hyperprior=prior, execution=choose_execution(1))
-        chains = Chains(problem, find_mode(problem, None, 3), "auto", 1, seed)
-        chains.warm_up(100, lambda *_: None)
+        chains = start_chains(problem, find_mode(problem, None, 3), "adaptive", "auto", 1, seed, None)
+        chains.warm_up(300, lambda *_: None)
         draws = []
-        for _ in range(300):
+        for _ in range(1000):
             field = chains.step().aod[0]
             now = chains.hyperparameters
             draws.append(
@@ -88,5 +90,10 @@ def test_alpha_is_drawn_from_its_conditional(n_pixels):
     np.testing.assert_allclose(np.log(alpha).std(axis=0), sd, rtol=0.03)
 
 
-def test_pieces_join_along_edges_only():
-    assert count_pieces(*np.nonzero([[1, 0, 1], [0, 1, 1], [1, 0, 0]])) == 3
+@pytest.mark.parametrize("edge_weight", [[1, 1, 0, 0], [1, 1, 1, 0], [1, 1, 0, 1]])
+def test_pieces_are_counted_as_scipy_counts_them(edge_weight):
+    occupied = np.random.default_rng(0).random((60, 70)) < 0.58
+    right, down, falling, rising = edge_weight
+    structure = [[falling, down, rising], [right, 1, right], [rising, down, falling]]
+    model = Model(None, None, *np.nonzero(occupied), None, np.array(edge_weight))
+    assert count_pieces(model) == label(occupied, structure)[1]
