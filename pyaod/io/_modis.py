@@ -1,5 +1,7 @@
 """MODIS Dark Target granules as scenes: their cloud-screened, gas-corrected land reflectances."""
 
+from typing import Any
+
 import numpy as np
 
 from pyaod.errors import InputError
@@ -14,6 +16,7 @@ PRODUCTS = tuple(_PIXEL_SIZE_KM)
 # NASA's AOD and surface reflectance are left out on purpose: a retrieval must not see its peer's answer.
 FIELDS = (
     "Mean_Reflectance_Land",
+    "STD_Reflectance_Land",
     "Solar_Zenith",
     "Solar_Azimuth",
     "Sensor_Zenith",
@@ -35,12 +38,29 @@ _FINE_MODELS = (1, 2, 3, 4)
 _WRONG_VALID_RANGE = ("Topographic_Altitude_Land", "Aerosol_Type_Land")
 
 
+class Granule(Scene):
+    """A scene that also knows the scatter of the pixels that were averaged in each cell."""
+
+    reflectance_sd: np.ndarray | None
+
+    def __init__(self, *, reflectance_sd: np.ndarray | None = None, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        if reflectance_sd is not None:
+            reflectance_sd = np.broadcast_to(reflectance_sd, self.reflectance.shape)
+        vars(self).update(reflectance_sd=reflectance_sd)
+
+
 def build_scene(granule: Hdf4Content, source: str) -> Scene:
     """Make a scene with the granule's own rows and columns."""
     _check_collection(granule)
     reflectance = _physical(granule, "Mean_Reflectance_Land")
     if reflectance.ndim != 3 or len(reflectance) <= _INDEX_2113_NM:
         raise InputError(f"Mean_Reflectance_Land has shape {reflectance.shape}, not (7 or more bands, y, x)")
+
+    def four_bands(name: str, values: np.ndarray) -> np.ndarray:
+        if values.shape != reflectance.shape:
+            raise InputError(f"{name} has shape {values.shape}, but the reflectance is {reflectance.shape}")
+        return np.moveaxis(values[list(_BANDS.values())], 0, -1)[..., np.newaxis]
 
     def cells(name: str) -> np.ndarray:
         values = _physical(granule, name)
@@ -53,8 +73,11 @@ def build_scene(granule: Hdf4Content, source: str) -> Scene:
     aerosol_type = cells("Aerosol_Type_Land")
     # Collection 5.1 has no altitude.
     has_altitude = "Topographic_Altitude_Land" in granule.fields
-    return Scene(
-        reflectance=np.moveaxis(reflectance[list(_BANDS.values())], 0, -1)[..., np.newaxis],
+    # Subsetting services may leave the scatter out.
+    scatter = "STD_Reflectance_Land"
+    return Granule(
+        reflectance=four_bands("Mean_Reflectance_Land", reflectance),
+        reflectance_sd=four_bands(scatter, _physical(granule, scatter)) if scatter in granule.fields else None,
         wavelength=list(_BANDS),
         solar_zenith=cells("Solar_Zenith"),
         view_zenith=cells("Sensor_Zenith")[..., np.newaxis],

@@ -1,0 +1,63 @@
+"""`pyaod prior`: make the files that `--method bar` takes."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pyaod.cli._arguments import check_outputs, parse_list
+from pyaod.cli._progress import progress_bar
+
+app = typer.Typer(help="Make the priors of --method bar.", no_args_is_help=True)
+
+
+@app.command()
+def surface(
+    inputs: Annotated[list[str], typer.Argument(metavar="FILE...", help="MCD43C3 files, or folders of them.")],
+    output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.nc", help="The file to write.")],
+    months: Annotated[
+        str | None, typer.Option(metavar="6,7,8", help="Default: every month within 45 days of a file.")
+    ] = None,
+) -> None:
+    """Make a monthly climatology of surface reflectance from MODIS's albedo product."""
+    from pyaod.retrieval._bar import build_surface_prior
+
+    wanted = None if months is None else parse_list("--months", months, int)
+    files = _expand(inputs)
+    check_outputs([output], files)
+    with progress_bar() as progress:
+        written = build_surface_prior(files, output, months=wanted, progress=progress)
+    print(f"Wrote {output}, with the months {', '.join(map(str, written))}")
+
+
+@app.command()
+def error(
+    inputs: Annotated[list[str], typer.Argument(metavar="GRANULE...", help="MODIS granules, or folders of them.")],
+    aeronet: Annotated[
+        list[str], typer.Option(metavar="FILE", help="AERONET's single measurements. Repeat it, or name a folder.")
+    ],
+    output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.json", help="The file to write.")],
+    surface_prior: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The surface prior that retrievals will use.")
+    ] = None,
+    table: Annotated[str, typer.Option(metavar="FILE", help="The table that retrievals will use.")] = "modis",
+    min_matches: Annotated[int, typer.Option(metavar="N", help="Fewest matches for a region and month.")] = 20,
+) -> None:
+    """Estimate the approximation error by region and month, from granules and AERONET."""
+    from pyaod.io import read_aeronet
+    from pyaod.retrieval._bar import build_approximation_error
+
+    granules, stations = _expand(inputs), _expand(aeronet, "[!.]*")
+    check_outputs([output], [*granules, *stations, surface_prior, table])
+    records = read_aeronet(stations)
+    with progress_bar() as progress:
+        counts = build_approximation_error(
+            granules, records, output, surface_prior=surface_prior, table=table, min_matches=min_matches, progress=progress
+        )
+    print(counts.to_string(index=False))
+    print(f"Wrote {output}")
+
+
+def _expand(inputs: list[str], pattern: str = "*.hdf") -> list[str]:
+    """A year of files is more than a command line holds. An empty folder is left for its reader to refuse."""
+    return [file for path in inputs for file in sorted(map(str, Path(path).glob(pattern))) or [path]]
