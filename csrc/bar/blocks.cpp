@@ -42,7 +42,8 @@ pyaod_status order_cells(Index n_cells, const double *position, Index *order) no
     return guarded([&] {
         require_positions(n_cells, position);
         std::vector<Place> places(n_cells);
-        for (Index i = 0; i < n_cells; ++i) places[i] = {{position[3 * i], position[3 * i + 1], position[3 * i + 2]}, i};
+        for (Index i = 0; i < n_cells; ++i)
+            places[i] = {{position[3 * i], position[3 * i + 1], position[3 * i + 2]}, i};
         split(places.data(), places.data() + n_cells);
         for (Index i = 0; i < n_cells; ++i) order[i] = places[i].cell;
     });

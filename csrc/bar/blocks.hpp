@@ -30,7 +30,8 @@ public:
         return static_cast<float>(position_[3 * cell + axis] - position_[3 * block * BLOCK + axis]);
     }
 
-    // The `n_blocks` other blocks before `limit` that are nearest `block`. Their `n_first` nearest cells come first.
+    // The `n_blocks` other blocks before `limit` that are nearest `block`. Their `n_first` nearest cells come
+    // first.
     Near near(Index block, Index limit, int n_blocks, int n_first) const;
 
 private:

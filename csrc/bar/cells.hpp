@@ -12,7 +12,9 @@ namespace pyaod::bar {
 struct Symmetric {
     double aod, cross, fine;
 
-    Symmetric operator+(const Symmetric &other) const { return {aod + other.aod, cross + other.cross, fine + other.fine}; }
+    Symmetric operator+(const Symmetric &other) const {
+        return {aod + other.aod, cross + other.cross, fine + other.fine};
+    }
 };
 
 struct Fit {
@@ -37,7 +39,8 @@ public:
     // Starts from the surface that `fit` holds.
     void fit(Index cell, const double *fields, Fit &fit) const {
         const Sky sky = read_sky(cell, fields);
-        const Matrix error = matrix(&precision_[cell * 2 * SQUARE]), prior = matrix(&precision_[(cell * 2 + 1) * SQUARE]);
+        const Matrix error = matrix(&precision_[cell * 2 * SQUARE]),
+                     prior = matrix(&precision_[(cell * 2 + 1) * SQUARE]);
         const Bands mean = load<Bands>(problem_.surface_mean + cell * BANDS);
         Bands surface = load<Bands>(fit.surface);
         for (int round = 1;; ++round) {
@@ -64,7 +67,8 @@ public:
 
     Linearised linearise(Index cell, const double *fields, const double *surface) const {
         const View view = observe(cell, read_sky(cell, fields), fields[1], load<Bands>(surface));
-        const Matrix error = matrix(&precision_[cell * 2 * SQUARE]), prior = matrix(&precision_[(cell * 2 + 1) * SQUARE]);
+        const Matrix error = matrix(&precision_[cell * 2 * SQUARE]),
+                     prior = matrix(&precision_[(cell * 2 + 1) * SQUARE]);
         const Matrix inverse = invert(hessian(view, error, prior), 0);
         Linearised result;
         Bands gain[FIELDS];
@@ -140,7 +144,8 @@ private:
             const Bands bounces = 1 / (1 - sky.value[ALBEDO][m] * surface), lit = surface * bounces;
             const Bands transmittance = sky.value[TRANSMITTANCE][m];
             reflectance[m] = sky.value[PATH][m] + transmittance * lit;
-            by_aod[m] = sky.slope[PATH][m] + lit * (sky.slope[TRANSMITTANCE][m] + transmittance * lit * sky.slope[ALBEDO][m]);
+            by_aod[m] = sky.slope[PATH][m] +
+                        lit * (sky.slope[TRANSMITTANCE][m] + transmittance * lit * sky.slope[ALBEDO][m]);
             by_surface[m] = transmittance * bounces * bounces;
         }
         auto mix = [fine](const Bands *pair) { return pair[1] + fine * (pair[0] - pair[1]); };

@@ -36,7 +36,7 @@ void vectorised([[maybe_unused]] pyaod_execution execution, Body body) {
     const unsigned saved = _mm_getcsr();
     _mm_setcsr(saved | _MM_FLUSH_ZERO_ON);
     const bool wide = execution.vector_path != PYAOD_PORTABLE && __builtin_cpu_supports("avx2");
-    wide && __builtin_cpu_supports("fma") ? run_avx2(body) : run_portable(body);
+    wide &&__builtin_cpu_supports("fma") ? run_avx2(body) : run_portable(body);
     _mm_setcsr(saved);
 #else
     run_portable(body);

@@ -17,8 +17,11 @@ constexpr int MAX_HALVINGS = 20;
 // overshoots again and again. The change of the gradient over a step shows what was missing along it.
 void learn_curvature(const Fit &before, const float *change, Fit &after) {
     const double aod = change[0], fine = change[1];
-    auto along = [=](const Symmetric &m) { return aod * aod * m.aod + 2 * aod * fine * m.cross + fine * fine * m.fine; };
-    const double seen = (after.gradient[0] - before.gradient[0]) * aod + (after.gradient[1] - before.gradient[1]) * fine;
+    auto along = [=](const Symmetric &m) {
+        return aod * aod * m.aod + 2 * aod * fine * m.cross + fine * fine * m.fine;
+    };
+    const double seen =
+        (after.gradient[0] - before.gradient[0]) * aod + (after.gradient[1] - before.gradient[1]) * fine;
     const double missing = seen - std::max(along(before.curvature), along(after.curvature));
     const double square = aod * aod + fine * fine;
     after.extra = {};
@@ -85,7 +88,8 @@ private:
         for (Index block = 0; block < blocks_.size(); ++block) {
             std::vector<Index> &others = given_blocks_[block];
             for (const Index cell : rows_[block].given)
-                if (std::find(others.begin(), others.end(), cell / BLOCK) == others.end()) others.push_back(cell / BLOCK);
+                if (std::find(others.begin(), others.end(), cell / BLOCK) == others.end())
+                    others.push_back(cell / BLOCK);
         }
     }
 
@@ -120,7 +124,8 @@ private:
     void apply_prior() {
         std::fill(change_image_.begin(), change_image_.end(), 0.0f);
         vectorised(execution_, [&] {
-            for (const Index block : region_.touched) rows_[block].apply(block, change_.data(), change_image_.data());
+            for (const Index block : region_.touched)
+                rows_[block].apply(block, change_.data(), change_image_.data());
         });
     }
 

@@ -63,7 +63,8 @@ void NewtonSystem::set_block(Index block, const Symmetric *curvature, const doub
             const Floats same_field = j % FIELDS ? Floats{0, 1, 0, 1, 0, 1, 0, 1} : Floats{1, 0, 1, 0, 1, 0, 1, 0};
             Floats sum[VECTORS] = {};
             for (int i = j / FIELDS; i < BLOCK; ++i)
-                for (int v = 0; v < VECTORS; ++v) sum[v] += weight[i][OWN + j] * load<Floats>(&weight[i][OWN + v * WIDTH]);
+                for (int v = 0; v < VECTORS; ++v)
+                    sum[v] += weight[i][OWN + j] * load<Floats>(&weight[i][OWN + v * WIDTH]);
             for (int v = 0; v < VECTORS; ++v) store(&diagonal.inverse[j][v * WIDTH], sum[v] * same_field);
 
             const Symmetric &cell = curvature[j / FIELDS];

@@ -25,14 +25,15 @@ void invert_last_rows(const float (&factor)[MEMBERS][MEMBERS], int length, int f
         if (k >= GIVEN) unit[k - GIVEN] = 1;
         const float inverse = 1 / factor[k][k];
         for (int h = 0; h < 2; ++h)
-            solved[k][h] = ((sum[0][h] + sum[1][h]) + (sum[2][h] + sum[3][h]) + load<Floats>(unit + h * WIDTH)) * inverse;
+            solved[k][h] =
+                ((sum[0][h] + sum[1][h]) + (sum[2][h] + sum[3][h]) + load<Floats>(unit + h * WIDTH)) * inverse;
     }
     for (int i = 0; i < BLOCK; ++i)
         for (int k = 0; k < MEMBERS; ++k) rows.weight[i][FIELDS * k + field] = solved[k][i / WIDTH][i % WIDTH];
 }
 
-void fill(const Blocks &blocks, Index block, const Blocks::Near &near, const Covariance *covariance, Workspace &work,
-          Rows &rows) {
+void fill(const Blocks &blocks, Index block, const Blocks::Near &near, const Covariance *covariance,
+          Workspace &work, Rows &rows) {
     Points<MEMBERS> points;
     float present[MEMBERS];
     for (int j = 0; j < MEMBERS; ++j) {
@@ -56,7 +57,8 @@ void fill(const Blocks &blocks, Index block, const Blocks::Near &near, const Cov
 
 }  // namespace
 
-std::unique_ptr<Rows[]> factorise_prior(const Blocks &blocks, const Covariance *covariance, pyaod_execution execution) {
+std::unique_ptr<Rows[]> factorise_prior(const Blocks &blocks, const Covariance *covariance,
+                                        pyaod_execution execution) {
     std::unique_ptr<Rows[]> rows(new Rows[blocks.size()]);
     std::unique_ptr<Workspace[]> work(new Workspace[execution.n_threads]);
     const bool spatial = covariance[0].range > 0 || covariance[1].range > 0;

@@ -21,7 +21,8 @@ struct alignas(32) Rows {
     using Innovations = Floats[BLOCK];  // each holds its pair of fields, repeated
 
     void gather(const float *all, float *members) const {
-        for (int j = 0; j < GIVEN; ++j) std::memcpy(members + FIELDS * j, all + FIELDS * given[j], FIELDS * sizeof *all);
+        for (int j = 0; j < GIVEN; ++j)
+            std::memcpy(members + FIELDS * j, all + FIELDS * given[j], FIELDS * sizeof *all);
     }
 
     void scatter(const float *members, float *all) const {
@@ -79,6 +80,7 @@ struct alignas(32) Rows {
     }
 };
 
-std::unique_ptr<Rows[]> factorise_prior(const Blocks &blocks, const Covariance *covariance, pyaod_execution execution);
+std::unique_ptr<Rows[]> factorise_prior(const Blocks &blocks, const Covariance *covariance,
+                                        pyaod_execution execution);
 
 }  // namespace pyaod::bar

@@ -90,7 +90,8 @@ void write(const Linearised &cell, const Symmetric &posterior, double *variance)
     variance[1] = posterior.fine;
     for (int b = 0; b < BANDS; ++b) {
         const double aod = cell.surface_gain[0][b], fine = cell.surface_gain[1][b];
-        const double inherited = aod * aod * posterior.aod + 2 * aod * fine * posterior.cross + fine * fine * posterior.fine;
+        const double inherited =
+            aod * aod * posterior.aod + 2 * aod * fine * posterior.cross + fine * fine * posterior.fine;
         variance[FIELDS + b] = cell.surface_variance[b] + std::max(inherited, 0.0);
     }
 }
@@ -132,7 +133,8 @@ void find_variances(const Blocks &blocks, const Covariance *covariance, const st
             const Index cell = block * BLOCK + i;
             // No neighbour can tell a cell its nugget. That floor catches the rounding of very sharp data.
             const Symmetric least = alone(cells[cell].information, aod.nugget, fine.nugget);
-            const Symmetric posterior = {std::max(work.prior[0][i][i] - explained[0][i], least.aod), -explained[1][i],
+            const Symmetric posterior = {std::max(work.prior[0][i][i] - explained[0][i], least.aod),
+                                         -explained[1][i],
                                          std::max(work.prior[1][i][i] - explained[2][i], least.fine)};
             write(cells[cell], posterior, variance + cell * (FIELDS + BANDS));
         }

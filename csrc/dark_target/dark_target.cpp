@@ -38,7 +38,8 @@ void invert_cell(const Problem &problem, Index cell, Prediction *known, double *
         // Most cells are clean, so nodes are worked out only as the search reaches them.
         auto mixed = [&](Index node) {
             for (; n_known <= node; ++n_known)
-                for (int model = 0; model < 2; ++model) known[2 * n_known + model] = predict(problem, cell, n_known, model);
+                for (int model = 0; model < 2; ++model)
+                    known[2 * n_known + model] = predict(problem, cell, n_known, model);
             const Prediction &a = known[2 * node], &b = known[2 * node + 1];
             return Prediction{b.blue + fine * (a.blue - b.blue), b.red + fine * (a.red - b.red),
                               b.surface + fine * (a.surface - b.surface)};
@@ -48,9 +49,12 @@ void invert_cell(const Problem &problem, Index cell, Prediction *known, double *
         const Prediction low = mixed(node - 1), high = mixed(node);
         // The first segment is extended to negative AOD. Beyond the last, the table's end must do.
         const bool matches = high.blue >= observed[BLUE];
-        const double share = !matches ? 1 : high.blue > low.blue ? (observed[BLUE] - low.blue) / (high.blue - low.blue) : 0;
+        const double share = !matches               ? 1
+                             : high.blue > low.blue ? (observed[BLUE] - low.blue) / (high.blue - low.blue)
+                                                    : 0;
         const double misfit = observed[RED] - (low.red + share * (high.red - low.red));
-        if (!std::isfinite(misfit) || matches < best_matches || (matches == best_matches && std::abs(misfit) >= best_error))
+        if (!std::isfinite(misfit) || matches < best_matches ||
+            (matches == best_matches && std::abs(misfit) >= best_error))
             continue;
         best_matches = matches;
         best_error = std::abs(misfit);

@@ -14,7 +14,8 @@ struct Problem {
     const double *slope, *intercept;  // (cell, band): a band's surface as a line in that at 2.1 um
 };
 
-// `solution` is (cell, AOD | fine weighting | 2.1 um surface | misfit of the red reflectance), NaN where there is none.
+// `solution` is (cell, AOD | fine weighting | 2.1 um surface | misfit of the red reflectance), NaN where there is
+// none.
 pyaod_status invert(const Problem &problem, int n_threads, double *solution) noexcept;
 
 }  // namespace pyaod::dark_target

@@ -19,11 +19,13 @@ _ERROR_WORDS = {"built-in": True, "none": False}
 AodPrior = Annotated[
     str | None,
     typer.Option(
-        metavar="FILE|NUMBER", help="Expected AOD: a monthly climatology, such as MAC-v2 (bar). Default: 0.15."
+        metavar="FILE|NUMBER",
+        help="Expected AOD: a monthly climatology, such as MAC-v2 (bar). Default: 0.15.",
     ),
 ]
 FinePrior = Annotated[
-    str | None, typer.Option(metavar="FILE|NUMBER", help="Expected fine fraction, likewise (bar). Default: 0.6.")
+    str | None,
+    typer.Option(metavar="FILE|NUMBER", help="Expected fine fraction, likewise (bar). Default: 0.6."),
 ]
 SurfacePrior = Annotated[
     str | None,
@@ -32,7 +34,8 @@ SurfacePrior = Annotated[
 ApproximationError = Annotated[
     str | None,
     typer.Option(
-        metavar="FILE|built-in|none", help="From `pyaod prior error`, or the authors' JSON (bar). Default: built-in."
+        metavar="FILE|built-in|none",
+        help="From `pyaod prior error`, or the authors' JSON (bar). Default: built-in.",
     ),
 ]
 AodCovariance = Annotated[
@@ -41,7 +44,9 @@ AodCovariance = Annotated[
 ]
 FineCovariance = Annotated[
     str | None,
-    typer.Option(metavar=_COVARIANCE, help="Spatial prior of the fine fraction (bar). Default: 50,0.01,0.25,1.5."),
+    typer.Option(
+        metavar=_COVARIANCE, help="Spatial prior of the fine fraction (bar). Default: 50,0.01,0.25,1.5."
+    ),
 ]
 NoSpatial = Annotated[bool, typer.Option("--no-spatial", help="Make the cells independent (bar).")]
 
@@ -58,13 +63,18 @@ def bar_options(
 ) -> "Bar | None":
     """None if no option was given."""
     given: dict[str, Any] = {"spatial": False} if no_spatial else {}
-    for field, prior, covariance in (("aod", aod_prior, aod_covariance), ("fine", fine_prior, fine_covariance)):
+    for field, prior, covariance in (
+        ("aod", aod_prior, aod_covariance),
+        ("fine", fine_prior, fine_covariance),
+    ):
         if prior is not None:
             given[f"{field}_prior"] = _number_or_path(prior)
         if covariance is not None:
             numbers = parse_list(f"--{field}-covariance", covariance, float)
             if len(numbers) != 4:
-                raise InputError(f"--{field}-covariance takes four numbers, {_COVARIANCE}, not {covariance!r}")
+                raise InputError(
+                    f"--{field}-covariance takes four numbers, {_COVARIANCE}, not {covariance!r}"
+                )
             names = (f"{field}_{name}" for name in ("range_km", "nugget", "sill", "power"))
             given.update(zip(names, numbers, strict=True))
     if surface_prior is not None:

@@ -13,7 +13,9 @@ app = typer.Typer(help="Make the priors of --method bar.", no_args_is_help=True)
 
 @app.command()
 def surface(
-    inputs: Annotated[list[str], typer.Argument(metavar="FILE...", help="MCD43C3 files, or folders of them.")],
+    inputs: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="MCD43C3 files, or folders of them.")
+    ],
     output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.nc", help="The file to write.")],
     months: Annotated[
         str | None, typer.Option(metavar="6,7,8", help="Default: every month within 45 days of a file.")
@@ -32,16 +34,21 @@ def surface(
 
 @app.command()
 def error(
-    inputs: Annotated[list[str], typer.Argument(metavar="GRANULE...", help="MODIS granules, or folders of them.")],
+    inputs: Annotated[
+        list[str], typer.Argument(metavar="GRANULE...", help="MODIS granules, or folders of them.")
+    ],
     aeronet: Annotated[
-        list[str], typer.Option(metavar="FILE", help="AERONET's single measurements. Repeat it, or name a folder.")
+        list[str],
+        typer.Option(metavar="FILE", help="AERONET's single measurements. Repeat it, or name a folder."),
     ],
     output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.json", help="The file to write.")],
     surface_prior: Annotated[
         str | None, typer.Option(metavar="FILE", help="The surface prior that retrievals will use.")
     ] = None,
     table: Annotated[str, typer.Option(metavar="FILE", help="The table that retrievals will use.")] = "modis",
-    min_matches: Annotated[int, typer.Option(metavar="N", help="Fewest matches for a region and month.")] = 20,
+    min_matches: Annotated[
+        int, typer.Option(metavar="N", help="Fewest matches for a region and month.")
+    ] = 20,
 ) -> None:
     """Estimate the approximation error by region and month, from granules and AERONET."""
     from pyaod.io import read_aeronet
@@ -52,7 +59,13 @@ def error(
     records = read_aeronet(stations)
     with progress_bar() as progress:
         counts = build_approximation_error(
-            granules, records, output, surface_prior=surface_prior, table=table, min_matches=min_matches, progress=progress
+            granules,
+            records,
+            output,
+            surface_prior=surface_prior,
+            table=table,
+            min_matches=min_matches,
+            progress=progress,
         )
     print(counts.to_string(index=False))
     print(f"Wrote {output}")

@@ -31,7 +31,9 @@ def find_region(latitude: np.ndarray, longitude: np.ndarray) -> str:
     """The region that holds most of the points. Their mean longitude would mislead at the date line."""
     longitude = (longitude + 180) % 360 - 180
     counts = {
-        name: np.count_nonzero((south <= latitude) & (latitude <= north) & (west <= longitude) & (longitude < east))
+        name: np.count_nonzero(
+            (south <= latitude) & (latitude <= north) & (west <= longitude) & (longitude < east)
+        )
         for name, (south, north, west, east) in _REGIONS.items()
     }
     return max(counts, key=counts.__getitem__)
@@ -52,7 +54,9 @@ def read_approximation_error(path: PathLike) -> Errors:
     errors = {}
     for region, months in content.items():
         if region not in _REGIONS or not isinstance(months, dict):
-            raise InputError(f"{path}: {region!r} is not a region with months; the regions are {', '.join(_REGIONS)}")
+            raise InputError(
+                f"{path}: {region!r} is not a region with months; the regions are {', '.join(_REGIONS)}"
+            )
         for month, entry in months.items():
             if not (month.isdecimal() and 1 <= int(month) <= 12):
                 raise InputError(f"{path}: {region} has the month {month!r}; months are 1 to 12")

@@ -49,14 +49,19 @@ def open_grid(path: PathLike) -> Iterator[xr.Dataset]:
 def read_climatology(
     source: PathLike, quantity: str, month: int, latitude: np.ndarray, longitude: np.ndarray
 ) -> np.ndarray:
-    """The nearest value of "aod" or "fine" to each point; NaN off the grid. `source` is FILE or FILE:VARIABLE."""
+    """The "aod" or "fine" nearest each point; NaN off the grid. `source` is FILE or FILE:VARIABLE."""
     path, name = split_variable(source)
     with open_grid(path) as dataset:
         north, east = (_find_axis(dataset, axis, path) for axis in _AXES)
         dimensions = (north.dims[0], east.dims[0])
         field = _choose_variable(dataset, quantity, name, set(dimensions), path)
-        grid = _choose_month(field, month, set(dimensions), path).transpose(*dimensions).to_numpy().astype(float)
-        rows, columns = _nearest(north.to_numpy(), latitude, None), _nearest(east.to_numpy(), longitude, 360.0)
+        grid = (
+            _choose_month(field, month, set(dimensions), path).transpose(*dimensions).to_numpy().astype(float)
+        )
+        rows, columns = (
+            _nearest(north.to_numpy(), latitude, None),
+            _nearest(east.to_numpy(), longitude, 360.0),
+        )
     # Fill values that the file did not declare.
     grid[(grid < -0.1) | (grid > 900)] = np.nan
     if np.mean(grid > _HIGHEST[quantity]) > 0.01 * np.mean(np.isfinite(grid)):
@@ -78,7 +83,9 @@ def _find_axis(dataset: xr.Dataset, axis: str, path: str) -> xr.Variable:
     raise InputError(f"{path}: has no {axis} axis; a climatology needs a grid of latitude and longitude")
 
 
-def _choose_variable(dataset: xr.Dataset, quantity: str, name: str | None, grid: set, path: str) -> xr.DataArray:
+def _choose_variable(
+    dataset: xr.Dataset, quantity: str, name: str | None, grid: set, path: str
+) -> xr.DataArray:
     gridded = {str(key): field for key, field in dataset.data_vars.items() if grid <= set(field.dims)}
     lower = {key.lower(): key for key in gridded}
     if name is None:
@@ -88,7 +95,9 @@ def _choose_variable(dataset: xr.Dataset, quantity: str, name: str | None, grid:
         (name,) = gridded
     if name not in gridded:
         wanted = "AOD" if quantity == "aod" else "the fine fraction"
-        raise InputError(f"{path}: name {wanted} as FILE:VARIABLE; on the grid are {', '.join(gridded) or 'none'}")
+        raise InputError(
+            f"{path}: name {wanted} as FILE:VARIABLE; on the grid are {', '.join(gridded) or 'none'}"
+        )
     return gridded[name]
 
 
@@ -100,17 +109,21 @@ def _choose_month(field: xr.DataArray, month: int, grid: set, path: str) -> xr.D
         return field
     months = _months(field[others[0]]) if len(others) == 1 else None
     if months is None:
-        raise InputError(f"{path}: {field.name} has the sizes {dict(field.sizes)}; it needs 12 months or dates")
+        raise InputError(
+            f"{path}: {field.name} has the sizes {dict(field.sizes)}; it needs 12 months or dates"
+        )
     if month not in months:
         raise InputError(f"{path}: has no values for month {month}")
-    return field.isel({others[0]: np.flatnonzero(months == month)}).mean(others[0])
+    return field.isel({others[0]: np.flatnonzero(months == month)}).mean(others)
 
 
 def _months(axis: xr.DataArray) -> np.ndarray | None:
     values, units = axis.to_numpy(), str(axis.attrs.get("units", ""))
     if " since " in units:
         try:
-            return xr.decode_cf(xr.Dataset({"dates": axis.variable.to_base_variable()}))["dates"].dt.month.to_numpy()
+            return xr.decode_cf(xr.Dataset({"dates": axis.variable.to_base_variable()}))[
+                "dates"
+            ].dt.month.to_numpy()
         except (ValueError, OverflowError, AttributeError, ImportError):
             pass  # such as "months since", which CF discourages and climatologies use
     numbered = values.dtype.kind in "fiu" and np.isin(values, np.arange(1, 13)).all()

@@ -70,7 +70,9 @@ def build_surface_prior(
         report("Checking", done, len(files))
         day = _inspect(path)
         if day.date in days:
-            raise InputError(f"{path}: is of {day.date}, as {days[day.date].path} is; give one file for a day")
+            raise InputError(
+                f"{path}: is of {day.date}, as {days[day.date].path} is; give one file for a day"
+            )
         if days and day.shape != next(iter(days.values())).shape:
             raise InputError(f"{path}: its grid differs from that of {files[0]}")
         days[day.date] = day

@@ -77,7 +77,9 @@ def build_scene(granule: Hdf4Content, source: str) -> Scene:
     scatter = "STD_Reflectance_Land"
     return Granule(
         reflectance=four_bands("Mean_Reflectance_Land", reflectance),
-        reflectance_sd=four_bands(scatter, _physical(granule, scatter)) if scatter in granule.fields else None,
+        reflectance_sd=four_bands(scatter, _physical(granule, scatter))
+        if scatter in granule.fields
+        else None,
         wavelength=list(_BANDS),
         solar_zenith=cells("Solar_Zenith"),
         view_zenith=cells("Sensor_Zenith")[..., np.newaxis],

@@ -35,7 +35,11 @@ def write_surface_prior(
         "latitude": (90 - 180 * (np.arange(shape[0]) + 0.5) / shape[0], "degrees_north"),
         "longitude": (360 * (np.arange(shape[1]) + 0.5) / shape[1] - 180, "degrees_east"),
     }
-    with atomic_output(path) as temporary, open(temporary, "w+b") as stream, h5netcdf.File(stream, "w") as file:
+    with (
+        atomic_output(path) as temporary,
+        open(temporary, "w+b") as stream,
+        h5netcdf.File(stream, "w") as file,
+    ):
         file.attrs.update(pyaod_format="surface-prior/1", Conventions="CF-1.10", source=source)
         file.dimensions = {name: len(values) for name, (values, _) in axes.items()}
         for name, (values, units) in axes.items():
@@ -43,7 +47,14 @@ def write_surface_prior(
         chunks = (1, 1, *(min(_CHUNK, size) for size in shape))
         for name, long_name in _VARIABLES.items():
             variable = file.create_variable(
-                name, _DIMENSIONS, np.int16, fillvalue=_FILL, chunks=chunks, compression="gzip", compression_opts=1, shuffle=True
+                name,
+                _DIMENSIONS,
+                np.int16,
+                fillvalue=_FILL,
+                chunks=chunks,
+                compression="gzip",
+                compression_opts=1,
+                shuffle=True,
             )
             variable.attrs.update(long_name=long_name, units="1", scale_factor=_STEP)
         for month, band, *fields in layers:

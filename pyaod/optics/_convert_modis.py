@@ -88,7 +88,9 @@ def convert_modis_tables(paths: Sequence[PathLike]) -> Table:
         "scattering_angle": np.array([0.0, 180.0]),
         "component": np.array(list(COMPONENTS), np.int32),
     }
-    dataset = xr.Dataset({name: (_table_file.DIMENSIONS[name], array) for name, array in values.items()}, axes)
+    dataset = xr.Dataset(
+        {name: (_table_file.DIMENSIONS[name], array) for name, array in values.items()}, axes
+    )
     dataset["component_name"] = ("component", [component.name for component in COMPONENTS.values()])
     dataset.attrs = {
         "sensor": own.sensor,
@@ -125,7 +127,9 @@ def _wavelength_weights(wavelength: np.ndarray) -> np.ndarray:
     weights[:, _INFRARED, _INFRARED] = 1
     for band, (short, long) in enumerate(_NEIGHBOURS):
         wanted = log_rayleigh(position[band]) + np.log(_PRESSURE / SEA_LEVEL_PRESSURE)
-        share = (np.interp(wanted, log_rayleigh(trial), trial) - position[short]) / (position[long] - position[short])
+        share = (np.interp(wanted, log_rayleigh(trial), trial) - position[short]) / (
+            position[long] - position[short]
+        )
         weights[:, band, short], weights[:, band, long] = 1 - share, share
     return weights
 
@@ -144,6 +148,8 @@ def _one_way(grid: Band, down: np.ndarray, up: np.ndarray, names: str) -> tuple[
     merged[suns[at_sun]] = np.sqrt(down[at_sun] * up[at_view])
     error = np.abs(merged[suns, None] * merged[views] - down[:, None] * up).max()
     if error > _LARGEST_RECIPROCITY_ERROR:
-        message = f"{names}: the transmissions are not reciprocal, so their product is off by up to {error:.2f}"
+        message = (
+            f"{names}: the transmissions are not reciprocal, so their product is off by up to {error:.2f}"
+        )
         warnings.warn(message, stacklevel=3)
     return zenith, merged

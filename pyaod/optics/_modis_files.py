@@ -100,7 +100,11 @@ def read_band(path: PathLike) -> Band:
 
     def axis(name: str, repeats: object, highest: float) -> np.ndarray:
         rows = np.asarray(repeats)
-        if (rows != rows[0]).any() or (np.diff(rows[0]) <= 0).any() or not 0 <= rows.min() <= rows.max() <= highest:
+        if (
+            (rows != rows[0]).any()
+            or (np.diff(rows[0]) <= 0).any()
+            or not 0 <= rows.min() <= rows.max() <= highest
+        ):
             reader.fail(f"its {name} angles do not rise from 0 to {highest:g} at most, alike in every block")
         return rows[0]
 

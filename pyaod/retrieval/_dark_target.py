@@ -23,7 +23,7 @@ from pyaod.retrieval._pixels import Pixels
 
 # NASA keeps small negative values, so that averages over clean air are not biased.
 _MIN_AOD = -0.05
-# The expected error of Levy et al. (2013) holds about two thirds of the errors, as one standard deviation does.
+# The expected error of Levy et al. (2013) holds two thirds of the errors, as a standard deviation does.
 _EXPECTED_ERROR = 0.05, 0.15
 
 

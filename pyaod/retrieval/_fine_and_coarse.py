@@ -10,7 +10,7 @@ from pyaod._kernels.execution import Execution
 from pyaod.errors import InputError
 from pyaod.retrieval._lambertian import infrared_relation, relation_bands
 from pyaod.retrieval._pixels import Pixels
-from pyaod.retrieval._result import _FLAGS, _POOR_FIT_PROBABILITY, assemble_result, particle_optics
+from pyaod.retrieval._result import _POOR_FIT_PROBABILITY, FLAGS, assemble_result, particle_optics
 
 BLUE, GREEN, RED, INFRARED = range(4)
 MAX_AOD = 5.0
@@ -59,7 +59,9 @@ def read_table(pixels: Pixels, rank: np.ndarray, execution: Execution) -> np.nda
     """(pixel by rank, node, path reflectance | transmittance | spherical albedo, fine | coarse, band)."""
     atmosphere = np.empty((len(pixels), len(pixels.table.aod), 3, 2, 4), np.float32)
     for index, sky in pixels.atmospheres(execution.n_threads):
-        for term, values in enumerate((sky.path_reflectance[:, 0], sky.transmittance[:, 0], sky.spherical_albedo)):
+        for term, values in enumerate(
+            (sky.path_reflectance[:, 0], sky.transmittance[:, 0], sky.spherical_albedo)
+        ):
             atmosphere[rank[index], :, term] = values
     return atmosphere
 
@@ -80,10 +82,10 @@ def assemble(
     mixing[missing] = np.nan
     thresholds = chdtri(np.arange(1, 5), _POOR_FIT_PROBABILITY)
     flags = (
-        _FLAGS["no_data"] * missing
-        + _FLAGS["at_bound"] * doubts.at_bound
-        + _FLAGS["poor_fit"] * (values["chi_square"] > thresholds[n_fitted - 1])
-        + _FLAGS["not_converged"] * doubts.not_converged
+        FLAGS["no_data"] * missing
+        + FLAGS["at_bound"] * doubts.at_bound
+        + FLAGS["poor_fit"] * (values["chi_square"] > thresholds[n_fitted - 1])
+        + FLAGS["not_converged"] * doubts.not_converged
     )
     usual = {
         "noise_sd": np.full((4, 1), np.nan),

@@ -45,12 +45,14 @@ def build_approximation_error(
 ) -> pd.DataFrame:
     """Write BAR's approximation error by region and month, and return the number of matches in each.
 
-    `aeronet` holds rows from `read_aeronet`, at 550 nm. The error is the observed ln(1 + reflectance) less that
-    modelled from AERONET's aerosol, so it holds only for retrievals with the same `surface_prior` and `table`.
+    `aeronet` holds rows from `read_aeronet`, at 550 nm. The error is the observed ln(1 + reflectance) less
+    that modelled from AERONET's aerosol, so it holds only with the same `surface_prior` and `table`.
     A region and month with fewer than `min_matches` is left out of the file.
     """
     if not isinstance(min_matches, Integral) or min_matches < _FEWEST_MATCHES:
-        raise InputError(f"min_matches must be a whole number, {_FEWEST_MATCHES} or more, not {min_matches!r}")
+        raise InputError(
+            f"min_matches must be a whole number, {_FEWEST_MATCHES} or more, not {min_matches!r}"
+        )
     records = _usable_records(aeronet)
     check_writable(output)
     table = table if isinstance(table, Table) else open_table(table)
@@ -85,7 +87,9 @@ def _usable_records(aeronet: pd.DataFrame) -> pd.DataFrame:
     if abs(aeronet.attrs.get("wavelength_nm", 550) - 550) > 5:
         raise InputError(f"aeronet must hold AOD at 550 nm, not {aeronet.attrs['wavelength_nm']:g}")
     records = aeronet[_COLUMNS].dropna()
-    return records.assign(time=pd.to_datetime(records["time"], utc=True).dt.tz_localize(None)).sort_values("time")
+    return records.assign(time=pd.to_datetime(records["time"], utc=True).dt.tz_localize(None)).sort_values(
+        "time"
+    )
 
 
 def _match(pixels: Pixels, records: pd.DataFrame) -> Iterator[tuple[int, float, float]]:
@@ -130,13 +134,17 @@ def _errors(
         yield (find_region(latitude[[k]], longitude[[k]]), month), error
 
 
-def _model(pixels: Pixels, bands: np.ndarray, aod: np.ndarray, fine: np.ndarray, prior: priors.Gaussian) -> np.ndarray:
+def _model(
+    pixels: Pixels, bands: np.ndarray, aod: np.ndarray, fine: np.ndarray, prior: priors.Gaussian
+) -> np.ndarray:
     atmosphere = read_table(pixels, np.arange(len(pixels)), choose_execution(1))
     path, transmittance, albedo = interpolate_aod(pixels.table.aod, atmosphere, aod).swapaxes(0, 1)
     weights = np.stack([fine, 1 - fine], axis=1)[..., None]
 
     def reflectance(surface: np.ndarray) -> np.ndarray:
-        return (weights * (path + transmittance * surface[:, None] / (1 - albedo * surface[:, None]))).sum(axis=1)
+        return (weights * (path + transmittance * surface[:, None] / (1 - albedo * surface[:, None]))).sum(
+            axis=1
+        )
 
     # The 2.1 um relation, the only prior that ties bands, leaves that band's surface to the observation.
     infrared, red = bands.argsort()[[INFRARED, RED]]
@@ -144,5 +152,7 @@ def _model(pixels: Pixels, bands: np.ndarray, aod: np.ndarray, fine: np.ndarray,
     follows[follows[:, red] == 0] = 0
     gain, surface = (weights * transmittance).sum(axis=1)[:, infrared], prior.mean
     for _ in range(4):
-        surface = surface + follows * ((pixels.reflectance - reflectance(surface))[:, infrared] / gain)[:, None]
+        surface = (
+            surface + follows * ((pixels.reflectance - reflectance(surface))[:, infrared] / gain)[:, None]
+        )
     return reflectance(surface.clip(0, 1))

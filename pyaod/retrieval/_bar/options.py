@@ -77,7 +77,9 @@ def is_path(value: object) -> bool:
 def covariances(options: Bar) -> np.ndarray:
     """The range, nugget, sill and power of each field."""
     names = ("range_km", "nugget", "sill", "power")
-    rows = np.array([[getattr(options, f"{field}_{name}") for name in names] for field in ("aod", "fine")], float)
+    rows = np.array(
+        [[getattr(options, f"{field}_{name}") for name in names] for field in ("aod", "fine")], float
+    )
     rows[:, 0] *= options.spatial
     rows[:, 1] = np.maximum(rows[:, 1], _LEAST_NUGGET_SHARE * rows[:, 2])
     return rows

@@ -46,7 +46,9 @@ def positions(pixels: Pixels, spatial: bool) -> np.ndarray:
     scene = pixels.scene
     if scene.latitude is None or scene.longitude is None:
         if scene.pixel_size_km is None and spatial:
-            raise InputError(f"{scene.source}: a spatial prior needs latitude and longitude, or pixel_size_km")
+            raise InputError(
+                f"{scene.source}: a spatial prior needs latitude and longitude, or pixel_size_km"
+            )
         return np.stack([pixels.row, pixels.column, 0 * pixels.row], axis=1) * (scene.pixel_size_km or 1.0)
     place = on_sphere(pixels.take(scene.latitude), pixels.take(scene.longitude))
     lost = np.isnan(place).any(axis=1)
@@ -73,7 +75,9 @@ def field_prior(pixels: Pixels, options: Bar, name: str) -> tuple[np.ndarray, st
     """The expected value at each cell of "aod_prior" or "fine_prior"."""
     given, built_in = getattr(options, name), getattr(Bar, name)
     if not isinstance(given, str | os.PathLike):
-        return np.full(len(pixels), float(given)), f"{'built-in' if given == built_in else 'constant'} {given:g}"
+        return np.full(
+            len(pixels), float(given)
+        ), f"{'built-in' if given == built_in else 'constant'} {given:g}"
     latitude, longitude, month = place_and_month(pixels, given)
     values = read_climatology(given, name.removesuffix("_prior"), month, latitude, longitude)
     gaps = np.isnan(values)
@@ -129,10 +133,14 @@ def _regional_error(pixels: Pixels, bands: np.ndarray, path: PathLike) -> Gaussi
     # One region for a granule: an error that changed at a region's edge would draw that edge in the AOD.
     region = find_region(latitude, longitude)
     if (region, month) not in errors:
-        warnings.warn(f"{path} has no error for {region} in month {month}; using the built-in one", stacklevel=2)
+        warnings.warn(
+            f"{path} has no error for {region} in month {month}; using the built-in one", stacklevel=2
+        )
         return None
     mean, covariance = errors[region, month]
-    return Gaussian(mean[bands], covariance[np.ix_(bands, bands)], f"{Path(path).name}, {region}, month {month}")
+    return Gaussian(
+        mean[bands], covariance[np.ix_(bands, bands)], f"{Path(path).name}, {region}, month {month}"
+    )
 
 
 def _independent(sd: np.ndarray) -> np.ndarray:
@@ -142,5 +150,7 @@ def _independent(sd: np.ndarray) -> np.ndarray:
 def _describe(path: PathLike, month: int, gaps: np.ndarray, fallback: str) -> str:
     source = f"{Path(path).name}, month {month}"
     if gaps.mean() > 0.5:
-        warnings.warn(f"{path} has no value at {gaps.mean():.0%} of the cells; they use the {fallback}", stacklevel=2)
+        warnings.warn(
+            f"{path} has no value at {gaps.mean():.0%} of the cells; they use the {fallback}", stacklevel=2
+        )
     return f"{source}; {fallback} at {gaps.sum()} of {len(gaps)} cells" if gaps.any() else source

@@ -88,4 +88,6 @@ def retrieve_bar(pixels: Pixels, options: Bar, execution: Execution, progress: P
 
 
 def _typical(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    return np.array([band[used].mean() if used.any() else np.nan for band, used in zip(values.T, valid.T, strict=True)])
+    return np.array(
+        [band[used].mean() if used.any() else np.nan for band, used in zip(values.T, valid.T, strict=True)]
+    )

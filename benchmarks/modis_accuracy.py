@@ -1,0 +1,136 @@
+"""Accuracy of `dark-target` and `bar`: against NASA on real granules, and Lipponen's tables on simulated ones.
+
+python -m benchmarks.modis_accuracy [--quick]
+"""
+
+import argparse
+import os
+import tempfile
+import warnings
+from collections import defaultdict
+from itertools import pairwise, product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+import pyaod
+from benchmarks.modis_scenes import changed, simulate, stations, with_climatology
+from pyaod.io._approximation_error import find_region, read_approximation_error
+from pyaod.retrieval._bar import build_approximation_error
+from tests.retrieval.modis_methods import retrieve
+from tests.retrieval.test_real_granules import read_nasa
+
+LEVELS = np.array([0.5, 0.8, 0.9, 0.95, 0.99])
+
+
+def scores(reference, aod):
+    error = aod - reference
+    return {
+        "cells": len(aod),
+        "r": np.corrcoef(reference, aod)[0, 1],
+        "median bias": np.median(error),
+        "within": np.mean(np.abs(error) <= 0.05 + 0.15 * reference),
+        "rmse": np.sqrt(np.mean(error**2)),
+    }
+
+
+def show(title, rows):
+    print(f"\n{title}\n{pd.DataFrame.from_dict(rows, orient='index').to_string(float_format='%.3f')}")
+
+
+def against_nasa(paths, method):
+    pairs, n_cells, n_retrieved = {}, 0, 0
+    for path in paths:
+        nasa, best = read_nasa(path)
+        cells = np.isfinite(nasa)
+        if cells.any():
+            aod = retrieve(pyaod.open_scene(path), method).aod.to_numpy()
+            n_cells, n_retrieved = n_cells + cells.sum(), n_retrieved + np.isfinite(aod[cells]).sum()
+            pairs[path.name[:22]] = np.array([nasa[cells & best], aod[cells & best]])
+    pooled = np.hstack(list(pairs.values()))
+    rows = {name: scores(*pair) for name, pair in pairs.items() if pair.shape[1] > 2}
+    for low, high in pairwise([-0.1, 0.1, 0.3, 0.6, 1.5, 5.1]):
+        if (inside := (pooled[0] >= low) & (pooled[0] < high)).sum() > 2:
+            rows[f"AOD {low} to {high}"] = scores(*pooled[:, inside])
+    title = f"{method} against NASA at QA 3; {n_retrieved} of all {n_cells} cells are retrieved"
+    show(title, rows | {"pooled": scores(*pooled)})
+
+
+def simulated_study(granules, authors_errors, n_training, n_tests, folder, seed=0):
+    """By method: the truth, the estimate, and the error in standard deviations, of every simulated cell."""
+    rng = np.random.default_rng(seed)
+
+    def draw(granule):
+        month = pd.Timestamp(np.nanmin(granule.time)).month
+        error = authors_errors[find_region(granule.latitude, granule.longitude), month]
+        simulated = simulate(granule, rng)
+        return simulated, with_climatology(simulated, error, rng)
+
+    # The error model is learnt from other years, as in the paper.
+    scenes, records = [], []
+    for year, (number, granule) in product(range(1, n_training + 1), enumerate(granules)):
+        simulated, scene = draw(
+            changed(granule, time=granule.time - np.timedelta64(round(365.25 * year), "D"))
+        )
+        scenes.append(scene)
+        records.append(stations(simulated, 20, number, rng))
+    learnt = Path(folder, "error.json")
+    with warnings.catch_warnings():
+        # A granule's corner may reach into another region.
+        warnings.filterwarnings("ignore", ".*too few matches")
+        build_approximation_error(scenes, pd.concat(records), learnt)
+
+    found = defaultdict(list)
+    for _, granule in product(range(n_tests), granules):
+        simulated, scene = draw(granule)
+        results = {
+            f"bar, {'with' if error else 'no'} error model, {'with' if spatial else 'no'} spatial prior": retrieve(
+                scene, "bar", approximation_error=error, spatial=spatial
+            )
+            for error, spatial in product([learnt, False], [True, False])
+        }
+        results["bar, built-in priors"] = retrieve(simulated.scene, "bar")
+        results["dark-target"] = retrieve(simulated.scene, "dark-target")
+        cells = np.isfinite(simulated.aod)
+        for name, result in results.items():
+            truth, aod, sd = (np.asarray(a)[cells] for a in (simulated.aod, result.aod, result.aod_sd))
+            # BAR's posterior is Gaussian in ln(1 + AOD).
+            error = aod - truth if name == "dark-target" else (np.log1p(aod) - np.log1p(truth)) * (1 + aod)
+            found[name].append([truth, aod, error / sd])
+    return {name: np.hstack(parts) for name, parts in found.items()}
+
+
+def coverage(standardised):
+    return {f"{level:.0%}": np.mean(np.abs(standardised) <= ndtri(0.5 + level / 2)) for level in LEVELS}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true")
+    quick = parser.parse_args().quick
+    folder = Path(os.environ["PYAOD_TEST_DATA"], "modis")
+    paths = sorted(folder.glob("*A2015085*.hdf" if quick else "*.hdf"))
+    for method in ("dark-target", "bar"):
+        against_nasa(paths, method)
+
+    scenes = [pyaod.open_scene(path) for path in paths if "_L2." in path.name]
+    granules = [scene for scene in scenes if np.isfinite(scene.reflectance[:, :, 0]).sum() > 2000]
+    errors = read_approximation_error(folder / "approximationerror.json")
+    with tempfile.TemporaryDirectory() as scratch:
+        found = simulated_study(granules, errors, *((3, 1) if quick else (8, 6)), scratch)
+    rows = {name: scores(*values[:2]) for name, values in found.items()}
+    for row in rows.values():
+        row["less rmse"] = 1 - row["rmse"] / rows["dark-target"]["rmse"]
+    show("Table 2, simulated", rows)
+    rows = {name: coverage(values[2]) for name, values in found.items()}
+    truth, _, standardised = next(iter(found.values()))
+    for low, high in pairwise([0, 0.1, 0.2, 0.3, 0.5, 1, 2.5, 5]):
+        if (inside := (truth > low) & (truth <= high)).sum() >= 100:
+            rows[f"the first row, AOD {low} to {high}"] = coverage(standardised[inside])
+    show("Table 8, simulated", rows)
+
+
+if __name__ == "__main__":
+    main()
