@@ -12,6 +12,8 @@ from pyaod._version import __version__
 from pyaod.errors import InputError
 
 if TYPE_CHECKING:
+    from pyaod._info import info
+    from pyaod._profile import Profile
     from pyaod.interpolation import interpolate
     from pyaod.io import open_result, open_scene, save_result
     from pyaod.optics import build_table
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "Patches",
+    "Profile",
     "Sampling",
     "Scene",
     "SteepestDescent",
@@ -45,6 +48,7 @@ __all__ = [
     "aerosol_properties",
     "build_table",
     "coarsen_result",
+    "info",
     "interpolate",
     "open_result",
     "open_scene",
@@ -61,6 +65,7 @@ __all__ = [
 # Imported on first use, so that `pyaod --help` does not wait for NumPy, xarray and Matplotlib.
 _MODULES = {
     "Patches": "pyaod.retrieval",
+    "Profile": "pyaod._profile",
     "Sampling": "pyaod.retrieval",
     "Scene": "pyaod.scene",
     "SteepestDescent": "pyaod.retrieval",
@@ -70,6 +75,7 @@ _MODULES = {
     "aerosol_properties": "pyaod.retrieval",
     "build_table": "pyaod.optics",
     "coarsen_result": "pyaod.retrieval",
+    "info": "pyaod._info",
     "interpolate": "pyaod.interpolation",
     "open_result": "pyaod.io",
     "open_scene": "pyaod.io",

@@ -7,8 +7,11 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from pyaod._kernels.c_interface cimport *
 
 from threading import Lock
+from time import perf_counter
 
 import numpy as np
+
+from pyaod._profile import count_kernel
 
 MAX_COMPONENTS = PYAOD_MAX_COMPONENTS
 MAX_AXES = PYAOD_MAX_AXES
@@ -68,12 +71,14 @@ def interpolate(axes, values, points, execution):
     cdef int64_t n_points = len(points)
     cdef pyaod_execution how = _execution(execution)
     cdef pyaod_status status
+    began = perf_counter()
     with nogil:
         if single:
             status = pyaod_interpolate_float(&grid, <float *>source, n_points, where, <float *>target, how)
         else:
             status = pyaod_interpolate_double(&grid, <double *>source, n_points, where, <double *>target, how)
     _check(status)
+    count_kernel("interpolate", began, n_points)
     return out
 
 
@@ -92,9 +97,11 @@ def add_surface(path_reflectance, transmittance, spherical_albedo, surface, exec
     cdef float *target = <float *>_data(out)
     cdef pyaod_execution how = _execution(execution)
     cdef pyaod_status status
+    began = perf_counter()
     with nogil:
         status = pyaod_add_surface(&atmosphere, ground, target, how)
     _check(status)
+    count_kernel("add_surface", began, n_pixels)
     return out
 
 
@@ -122,9 +129,11 @@ def mix(aod_nodes, values, aod, mixing, execution):
     cdef float *target = <float *>_data(out)
     cdef pyaod_execution how = _execution(execution)
     cdef pyaod_status status
+    began = perf_counter()
     with nogil:
         status = pyaod_mix(&slices.c, depth, fractions, target, how)
     _check(status)
+    count_kernel("mix", began, len(out))
     return out
 
 
@@ -177,10 +186,12 @@ cdef class Sampler:
         cdef double *fractions = <double *>_data(mixing)
         cdef pyaod_execution how = _execution(execution)
         cdef pyaod_status status
+        began = perf_counter()
         with nogil:
             status = pyaod_sampler_create(
                 &self.model.c, self.n_chains, depth, fractions, &given.c, seed, how, &self.handle)
         _check(status)
+        count_kernel("sampler set-up", began, aod.size)
 
     def __dealloc__(self):
         pyaod_sampler_destroy(self.handle)
@@ -188,9 +199,11 @@ cdef class Sampler:
     def adapt(self, hyperparameters):
         cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, (self.n_chains,))
         cdef pyaod_status status
+        began = perf_counter()
         with self.lock, nogil:
             status = pyaod_sampler_adapt(self.handle, &given.c)
         _check(status)
+        count_kernel("adapt", began, self.n_chains * self.model.n_pixels)
 
     def sweep(self, hyperparameters, bint published=False):
         cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, (self.n_chains,))
@@ -203,20 +216,24 @@ cdef class Sampler:
             <double *>_data(roughness), <double *>_data(log_mixing), <double *>_data(squared_residual),
             <double *>_data(acceptance), <float *>_data(aod))
         cdef pyaod_status status
+        began = perf_counter()
         with self.lock, nogil:
             if published:
                 status = pyaod_sampler_sweep_published(self.handle, &given.c, &output)
             else:
                 status = pyaod_sampler_sweep(self.handle, &given.c, &output)
         _check(status)
+        count_kernel("published sweep" if published else "sweep", began, aod.size)
         return roughness, log_mixing, squared_residual, acceptance, aod
 
     def shift(self, hyperparameters, int64_t tile_size):
         cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, (self.n_chains,))
         cdef pyaod_status status
+        began = perf_counter()
         with self.lock, nogil:
             status = pyaod_sampler_shift(self.handle, &given.c, tile_size)
         _check(status)
+        count_kernel("shift", began, self.n_chains * self.model.n_pixels)
 
     def get_state(self):
         aod = np.empty((self.n_chains, self.model.n_pixels))
@@ -250,9 +267,11 @@ cdef class Descent:
         self.model = _Model(model)
         cdef pyaod_execution how = _execution(execution)
         cdef pyaod_status status
+        began = perf_counter()
         with nogil:
             status = pyaod_descent_create(&self.model.c, how, &self.handle)
         _check(status)
+        count_kernel("descent set-up", began, self.model.n_pixels)
 
     def __dealloc__(self):
         pyaod_descent_destroy(self.handle)
@@ -271,10 +290,12 @@ cdef class Descent:
         cdef double *fractions = <double *>_data(mixing)
         cdef pyaod_descent_report report
         cdef pyaod_status status
+        began = perf_counter()
         with self.lock, nogil:
             status = pyaod_descent_run(
                 self.handle, &given.c, max_steps, tolerance, depth, fractions, &laplace, &report)
         _check(status)
+        count_kernel("descent", began, report.n_evaluations * len(aod))
         return dict(
             report, aod=aod, mixing=mixing, aod_curvature=aod_curvature, aod_variance=aod_variance,
             mixing_variance=mixing_variance, residual=residual, residual_slope=residual_slope,
@@ -287,9 +308,11 @@ cdef class Descent:
         cdef double *depth = <double *>_data(aod)
         cdef double *fractions = <double *>_data(mixing)
         cdef pyaod_status status
+        began = perf_counter()
         with self.lock, nogil:
             status = pyaod_descent_sweep_published(self.handle, &given.c, seed, reverse, depth, fractions)
         _check(status)
+        count_kernel("published descent", began, len(aod))
         return aod, mixing
 
 
@@ -308,9 +331,11 @@ def search(model, mixtures, aod, max_chi_square, execution):
     cdef double *least = <double *>_data(least_chi_square)
     cdef pyaod_execution how = _execution(execution)
     cdef pyaod_status status
+    began = perf_counter()
     with nogil:
         status = pyaod_search(&checked.c, &candidates, aod_counts, mixture_counts, least, how)
     _check(status)
+    count_kernel("search", began, by_aod.size * len(mixtures))
     return by_aod, by_mixture, least_chi_square
 
 
@@ -324,7 +349,9 @@ def diagnose(draws, execution):
     cdef double *ess_data = <double *>_data(ess)
     cdef pyaod_execution how = _execution(execution)
     cdef pyaod_status status
+    began = perf_counter()
     with nogil:
         status = pyaod_diagnose(source, n_draws, n_chains, n_series, rhat_data, ess_data, how)
     _check(status)
+    count_kernel("diagnose", began, n_series)
     return rhat, ess

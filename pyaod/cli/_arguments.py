@@ -17,6 +17,29 @@ Method = Annotated[
         metavar="mcmc|map", help="Sample the posterior, or find its mode with a Laplace uncertainty."
     ),
 ]
+Inputs = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="INPUT...", help="A scene file, a MODIS granule, or the files or folder of a MISR orbit."
+    ),
+]
+Blocks = Annotated[str | None, typer.Option(metavar="59-61", help="The blocks to read of a MISR orbit.")]
+Resolution = Annotated[
+    float | None,
+    typer.Option(metavar="KM", help="Pixel size for MISR: 1.1, 2.2, 4.4, 8.8 or 17.6. Default: 4.4."),
+]
+Surface = Annotated[
+    str, typer.Option(metavar="auto|known|land|projection", help="How the surface is treated.")
+]
+Components = Annotated[
+    str | None,
+    typer.Option(
+        metavar="2,6,8,19", help="Ids to mix. Default: MISR's eight, or the granule's fine model and dust."
+    ),
+]
+TableFile = Annotated[
+    str | None, typer.Option(metavar="FILE", help="A look-up table. Default: the sensor's shipped one.")
+]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Random seed; one seed gives one result.")]
 Threads = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Threads to use. Default: every available core.")
@@ -31,10 +54,10 @@ def parse_list(option: str, text: str, convert: Callable[[str], _Number]) -> tup
         raise InputError(f"{option} takes {kind} separated by commas, not {text!r}") from None
 
 
-def parse_shape(text: str) -> tuple[int, int]:
+def parse_shape(text: str, option: str = "--shape") -> tuple[int, int]:
     rows, _, columns = text.lower().partition("x")
     if not (rows.isdecimal() and columns.isdecimal() and int(rows) > 0 and int(columns) > 0):
-        raise InputError(f"--shape takes ROWSxCOLUMNS, both positive, such as 32x128, not {text!r}")
+        raise InputError(f"{option} takes ROWSxCOLUMNS, both positive, such as 32x128, not {text!r}")
     return int(rows), int(columns)
 
 

@@ -1,6 +1,7 @@
 """The list of commands, and the turning of every outcome into one line and an exit status."""
 
 import io
+import logging
 import os
 import pkgutil
 import sys
@@ -45,8 +46,14 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Log each stage to standard error.")
+    ] = False,
 ) -> None:
     """Aerosol optical depth, with uncertainties, from satellite reflectances."""
+    if verbose:
+        logging.basicConfig(format="%(asctime)s %(name)s: %(message)s")
+        logging.getLogger("pyaod").setLevel(logging.INFO)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

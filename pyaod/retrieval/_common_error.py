@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from pyaod._kernels import _core
 from pyaod._kernels.arguments import Mode
+from pyaod._profile import stage
 from pyaod.retrieval._estimate import QUANTILES, Estimate
 from pyaod.retrieval._ground import Sites
 from pyaod.retrieval._map import Fit
@@ -45,6 +46,7 @@ def measured_common_error(problem: Problem, fit: Fit, sites: Sites) -> CommonErr
     return CommonError(np.einsum("pi,i->p", responses, sources), np.sqrt(variance))
 
 
+@stage("common error")
 def _responses(problem: Problem, fit: Fit, aod: np.ndarray) -> np.ndarray:
     """The change of AOD (pixel, source) for one standard deviation of each independent source of error.
 

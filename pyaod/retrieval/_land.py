@@ -11,7 +11,7 @@ from pyaod.retrieval._surface import Sky, Surface
 # Standard deviations, as shares of the surface's own signal.
 _BRIGHTNESS = 10.0
 _SHARED_SHAPE = 0.2
-_BAND_SHAPE = 0.04
+_BAND_SHAPE = 0.05
 _CONTRAST_SHAPE = 0.02
 # The mean surface lies this many times farther from the leading contrast than the samples do.
 _CONTRAST_SPREAD = 1.0

@@ -8,6 +8,7 @@ from scipy.special import digamma, ndtr, ndtri
 
 from pyaod._kernels import _core
 from pyaod._kernels.arguments import Hyperparameters, Mode
+from pyaod._profile import stage
 from pyaod.retrieval._estimate import QUANTILES, Estimate, Progress
 from pyaod.retrieval._hyperparameters import ALPHA_RANGE, KAPPA_RATE, KAPPA_SHAPE, AlphaPosterior
 from pyaod.retrieval._problem import Aerosol, Problem
@@ -64,6 +65,7 @@ def laplace_estimate(problem: Problem, fit: Fit, pixel_converged: np.ndarray, co
     )
 
 
+@stage("descent")
 def find_mode(
     problem: Problem, start: Fit | None, max_rounds: int, report: Callable[[int], None] | None = None
 ) -> Fit:

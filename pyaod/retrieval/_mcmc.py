@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyaod._kernels import _core
+from pyaod._profile import stage
 from pyaod.retrieval import _start
 from pyaod.retrieval._chains import AdaptiveChains, Chains, Start
 from pyaod.retrieval._draws import Draws, Traces, autocorrelation, quantiles
@@ -19,6 +20,7 @@ _HELD_VALUES = 2**25
 _HELD_RANGE = 64, 1024
 
 
+@stage("starting chains")
 def start_chains(
     problem: Problem,
     fit: Fit,
@@ -46,6 +48,7 @@ def start_chains(
     return make_chains(problem, _start.about_mode(fit, n_chains, rng))
 
 
+@stage("sampling")
 def estimate_by_sampling(
     problem: Problem, chains: Chains, sampling: Sampling, save_draws: bool, progress: Progress
 ) -> Estimate:

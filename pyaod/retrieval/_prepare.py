@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyaod._kernels.execution import Execution
+from pyaod._profile import stage
 from pyaod.errors import InputError
 from pyaod.retrieval._contrast import Contrast
 from pyaod.retrieval._estimate import Progress
@@ -20,6 +21,7 @@ ROUGH_ROUNDS = 3
 _MIN_LAND_VIEWS = 3
 
 
+@stage("surface")
 def choose_surface(choice: str, samples: Scene, factor: int, pixels: Pixels) -> Surface:
     """`samples` is the scene as it was before `factor` squared of them were averaged into each pixel."""
     scene = pixels.scene
@@ -36,7 +38,7 @@ def choose_surface(choice: str, samples: Scene, factor: int, pixels: Pixels) -> 
     n_views = scene.reflectance.shape[3]
     if n_views < _MIN_LAND_VIEWS:
         raise InputError(
-            f"{scene.source}: a land surface model needs {_MIN_LAND_VIEWS} views and the scene has {n_views}; "
+            f"{scene.source}: a land model needs {_MIN_LAND_VIEWS} views and the scene has {n_views}; "
             "give it a surface_reflectance, or let surface 'auto' use a 2.1 um band"
         )
     contrast = Contrast(samples, factor, pixels)

@@ -7,6 +7,7 @@ import numpy as np
 from pyaod._kernels import _core
 from pyaod._kernels.arguments import Model
 from pyaod._kernels.execution import Execution
+from pyaod._profile import stage
 from pyaod.forward import add_surface, mix_components
 from pyaod.optics.table import Atmosphere
 from pyaod.retrieval._hyperparameters import Hyperprior
@@ -43,6 +44,7 @@ class Problem:
     calibration_response: np.ndarray
 
 
+@stage("table and whitening")
 def build_problem(
     pixels: Pixels,
     surface: Surface,

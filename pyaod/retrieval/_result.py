@@ -7,6 +7,7 @@ import xarray as xr
 from scipy.special import chdtri
 
 from pyaod._kernels import _core
+from pyaod._profile import stage
 from pyaod._version import __version__
 from pyaod.retrieval._common_error import CommonError, widen
 from pyaod.retrieval._estimate import QUANTILES, Estimate
@@ -45,6 +46,7 @@ _LAYOUT = {
 }
 
 
+@stage("result")
 def build_result(problem: Problem, estimate: Estimate, common: CommonError) -> xr.Dataset:
     pixels = problem.pixels
     residual = _core.mix(

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pyaod._kernels.execution import VECTOR_PATHS, choose_execution
+from pyaod._profile import note, stage
 from pyaod.errors import InputError
 from pyaod.io import open_scene
 from pyaod.optics.table import _SHIPPED, Table, open_table
@@ -81,7 +82,9 @@ def retrieve(
         ground = read_ground(ground)
     execution = choose_execution(threads)
     progress = progress or _ignore_progress
-    samples, factor, pixels = gather_pixels(scene, resolution, surface, components, table)
+    with stage("gathering pixels"):
+        samples, factor, pixels = gather_pixels(scene, resolution, surface, components, table)
+    note(vector_path=VECTOR_PATHS[execution.vector_path], threads=execution.n_threads, pixels=len(pixels))
 
     if len(pixels) == 0:
         outside = pixels.outside_table.any()
@@ -94,6 +97,13 @@ def retrieve(
     else:
         land = choose_surface(surface, samples, factor, pixels)
         result = retrieve_hierarchical(pixels, land, request, ground, execution, progress)
+    note(
+        **{
+            name: result.attrs[name]
+            for name in result.attrs
+            if name.endswith(("acceptance", "draws", "rounds", "converged"))
+        }
+    )
     _warn_unless_converged(result, method)
     return result.assign_attrs(
         method=method,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyaod._kernels import _core
+from pyaod._profile import stage
 from pyaod.errors import InputError
 from pyaod.retrieval._estimate import QUANTILES, Estimate
 from pyaod.retrieval._pixels import Pixels
@@ -43,6 +44,7 @@ def find_mixtures(pixels: Pixels) -> np.ndarray:
     return fractions[whole]
 
 
+@stage("search")
 def estimate_by_search(problem: Problem, threshold: float) -> Estimate:
     """`threshold` bounds the mean squared standardised residual of a pixel's channels."""
     model, mixtures = problem.model, find_mixtures(problem.pixels)

@@ -4,6 +4,7 @@ import numpy as np
 
 from pyaod._kernels import _core
 from pyaod._kernels.arguments import Hyperparameters, Mode
+from pyaod._profile import stage
 from pyaod.retrieval._estimate import Estimate, Progress
 from pyaod.retrieval._hyperparameters import ALPHA_RANGE, KAPPA_RATE
 from pyaod.retrieval._lattice import edges
@@ -17,6 +18,7 @@ _STILL = 0.1
 _LEAST_VARIANCE = 1e-6
 
 
+@stage("descent")
 def estimate_by_steepest_descent(
     problem: Problem, options: SteepestDescent, seed: int, progress: Progress
 ) -> tuple[Estimate, Fit]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyaod._profile import stage
 from pyaod.retrieval._lattice import count_pieces, laplacian
 from pyaod.retrieval._map import Fit
 from pyaod.retrieval._options import MAX_ANISOTROPY, Wind
@@ -14,6 +15,7 @@ from pyaod.scene import Scene
 _MAX_DIAGONAL_SHARE = 0.98
 
 
+@stage("wind")
 def apply_wind(problem: Problem, fit: Fit, wind: Wind) -> tuple[Problem, float]:
     """The problem with the wind's edges, and the anisotropy. `fit` is without wind."""
     heading = heading_on_grid(problem.pixels.scene, wind.direction)

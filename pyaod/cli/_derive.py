@@ -1,0 +1,38 @@
+"""`pyaod derive`."""
+
+from typing import Annotated
+
+import typer
+
+import pyaod
+from pyaod.cli._arguments import check_outputs
+from pyaod.errors import InputError
+
+
+def derive(
+    result: Annotated[str, typer.Argument(metavar="RESULT.nc", help="A result file.")],
+    output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.nc", help="The result, with more.")],
+    resolution: Annotated[
+        float | None, typer.Option(metavar="KM", help="First average to this pixel size, such as 17.6.")
+    ] = None,
+    sizes: Annotated[bool, typer.Option("--sizes", help="Add the particles' size distribution.")] = False,
+    table: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The result's table, if it has moved.")
+    ] = None,
+    sensor: Annotated[
+        str | None, typer.Option(metavar="FILE.toml", help="The description of a table of your own.")
+    ] = None,
+) -> None:
+    """Add spectral AOD, albedo, and fine and non-spherical fractions to a result."""
+    check_outputs([output], [result, table, sensor])
+    dataset = pyaod.open_result(result)
+    try:
+        if resolution is not None:
+            dataset = pyaod.coarsen_result(dataset, resolution)
+        properties = pyaod.aerosol_properties(dataset, table=table, sensor=sensor)
+        if sizes:
+            properties["size_distribution"] = pyaod.size_distribution(dataset, sensor=sensor)
+    except InputError as error:
+        raise InputError(f"{result}: {error}") from error
+    pyaod.save_result(dataset.assign(properties.data_vars), output)
+    print(f"Wrote {output}")

@@ -1,0 +1,114 @@
+"""The options that `retrieve` and `batch` share, and their meaning in Python."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+import pyaod
+from pyaod.cli._arguments import Components, Resolution, Seed, Surface, TableFile, parse_list, parse_shape
+from pyaod.errors import InputError
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def retrieval_options(
+    method: Annotated[str, _option("mcmc|map|misr-search", "How to retrieve.")] = "mcmc",
+    resolution: Resolution = None,
+    surface: Surface = "auto",
+    components: Components = None,
+    table: TableFile = None,
+    seed: Seed = 0,
+    sampler: Annotated[str, _option("adaptive|published|patches", "mcmc: the sampler.")] = "adaptive",
+    start: Annotated[str, _option("auto|random|subchains", "mcmc: where the chains start.")] = "auto",
+    chains: Annotated[int | None, _option("N", "mcmc: the number of chains. Default: 4.")] = None,
+    warmup: Annotated[int | None, _option("N", "mcmc: sweeps that each chain discards.")] = None,
+    max_draws: Annotated[
+        int | None, _option("N", "mcmc: stop at this many draws a chain. Default: 4096.")
+    ] = None,
+    min_ess: Annotated[
+        int | None, _option("N", "mcmc: the effective sample size wanted. Default: 200.")
+    ] = None,
+    save_draws: Annotated[bool, typer.Option("--save-draws", help="mcmc: keep the draws of AOD.")] = False,
+    patch_shape: Annotated[str | None, _option("20x20", "patches: their rows and columns.")] = None,
+    patch_overlap: Annotated[int | None, _option("N", "patches: the least overlap. Default: 4.")] = None,
+    patch_exchange: Annotated[
+        int | None, _option("N", "patches: sweeps between exchanges. Default: 50.")
+    ] = None,
+    split: Annotated[str | None, _option("1,3,8,19/2,6,14,21", "subchains: each one's components.")] = None,
+    split_weights: Annotated[
+        str | None, _option("mean|chi-square", "subchains: how they are joined.")
+    ] = None,
+    descent: Annotated[
+        str, _option("newton|published", "map: Newton's, or the thesis's Algorithm 4.")
+    ] = "newton",
+    iterations: Annotated[int | None, _option("N", "map: iterations of Algorithm 4. Default: 6.")] = None,
+    threshold: Annotated[
+        float | None, _option("NUMBER", "misr-search: chi-square for each channel. Default: 2.")
+    ] = None,
+    wind: Annotated[float | None, _option("DEGREES", "Smooth AOD more along this bearing.")] = None,
+    anisotropy: Annotated[
+        float | None, _option("NUMBER", "Precision along the wind over that across. Default: estimated.")
+    ] = None,
+    ground: Annotated[str | None, _option("FILE", "A table of AOD measured from the ground.")] = None,
+) -> dict[str, Any]:
+    """The keyword arguments of pyaod.retrieve."""
+    lengths = _given(chains=chains, warmup=warmup, max_draws=max_draws, min_ess=min_ess)
+    patches = _given(
+        shape=patch_shape and parse_shape(patch_shape, "--patch-shape"),
+        overlap=patch_overlap,
+        exchange=patch_exchange,
+    )
+    parts = split and [parse_list("--split", part, int) for part in split.split("/")]
+    subchains = _given(split=parts, weights=split_weights)
+    for settings, is_chosen, message in (
+        (patches, sampler == "patches", "the --patch options need --sampler patches"),
+        (subchains, start == "subchains", "the --split options need --start subchains"),
+        (iterations is not None, descent == "published", "--iterations needs --descent published"),
+        (anisotropy is not None, wind is not None, "--anisotropy needs --wind"),
+    ):
+        if settings and not is_chosen:
+            raise InputError(message)
+    return {
+        "method": method,
+        "resolution": resolution,
+        "surface": surface,
+        "components": None if components is None else parse_list("--components", components, int),
+        "table": table,
+        "seed": seed,
+        "sampler": pyaod.Patches(**patches) if patches else sampler,
+        "start": pyaod.Subchains(**subchains) if subchains else start,
+        "sampling": pyaod.Sampling(**lengths) if lengths else None,
+        "save_draws": save_draws,
+        "descent": descent if iterations is None else pyaod.SteepestDescent(iterations=iterations),
+        "threshold": threshold,
+        "wind": None if wind is None else pyaod.Wind(direction=wind, anisotropy=anisotropy),
+        "ground": ground,
+    }
+
+
+def _given(**values: object) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def takes_retrieval_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Put these options in the place of a command's parameter `options`, which receives their meaning."""
+    shared = inspect.signature(retrieval_options).parameters
+
+    @wraps(command)
+    def wrapper(**given: Any) -> Any:
+        options = retrieval_options(**{name: given.pop(name) for name in shared})
+        return command(options=options, **given)
+
+    parameters = [
+        parameter.replace(kind=parameter.KEYWORD_ONLY)
+        for own in inspect.signature(command).parameters.values()
+        for parameter in (shared.values() if own.name == "options" else [own])
+    ]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
