@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pyaod.optics.table import Table, open_table
     from pyaod.plot import plot_result
     from pyaod.retrieval import (
+        Bar,
         Patches,
         Sampling,
         SteepestDescent,
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from pyaod.simulation import score, simulate
 
 __all__ = [
+    "Bar",
     "InputError",
     "Patches",
     "Profile",
@@ -64,6 +66,7 @@ __all__ = [
 
 # Imported on first use, so that `pyaod --help` does not wait for NumPy, xarray and Matplotlib.
 _MODULES = {
+    "Bar": "pyaod.retrieval",
     "Patches": "pyaod.retrieval",
     "Profile": "pyaod._profile",
     "Sampling": "pyaod.retrieval",

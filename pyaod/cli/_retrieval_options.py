@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import pyaod
+from pyaod.cli import _bar_options as bar
 from pyaod.cli._arguments import Components, Resolution, Seed, Surface, TableFile, parse_list, parse_shape
 from pyaod.errors import InputError
 
@@ -17,14 +18,14 @@ def _option(metavar: str, text: str) -> Any:
 
 
 def retrieval_options(
-    method: Annotated[str, _option("mcmc|map|misr-search", "How to retrieve.")] = "mcmc",
+    method: Annotated[str, _option("NAME", "mcmc, map, bar, dark-target or misr-search.")] = "mcmc",
     resolution: Resolution = None,
     surface: Surface = "auto",
     components: Components = None,
     table: TableFile = None,
     seed: Seed = 0,
     sampler: Annotated[str, _option("adaptive|published|patches", "mcmc: the sampler.")] = "adaptive",
-    start: Annotated[str, _option("auto|random|subchains", "mcmc: where the chains start.")] = "auto",
+    start: Annotated[str, _option("auto|random|subchains", "Where mcmc or map starts.")] = "auto",
     chains: Annotated[int | None, _option("N", "mcmc: the number of chains. Default: 4.")] = None,
     warmup: Annotated[int | None, _option("N", "mcmc: sweeps that each chain discards.")] = None,
     max_draws: Annotated[
@@ -55,6 +56,13 @@ def retrieval_options(
         float | None, _option("NUMBER", "Precision along the wind over that across. Default: estimated.")
     ] = None,
     ground: Annotated[str | None, _option("FILE", "A table of AOD measured from the ground.")] = None,
+    aod_prior: bar.AodPrior = None,
+    fine_prior: bar.FinePrior = None,
+    surface_prior: bar.SurfacePrior = None,
+    approximation_error: bar.ApproximationError = None,
+    aod_covariance: bar.AodCovariance = None,
+    fine_covariance: bar.FineCovariance = None,
+    no_spatial: bar.NoSpatial = False,
 ) -> dict[str, Any]:
     """The keyword arguments of pyaod.retrieve."""
     lengths = _given(chains=chains, warmup=warmup, max_draws=max_draws, min_ess=min_ess)
@@ -88,7 +96,21 @@ def retrieval_options(
         "threshold": threshold,
         "wind": None if wind is None else pyaod.Wind(direction=wind, anisotropy=anisotropy),
         "ground": ground,
+        "bar": bar.bar_options(
+            aod_prior=aod_prior,
+            fine_prior=fine_prior,
+            surface_prior=surface_prior,
+            approximation_error=approximation_error,
+            aod_covariance=aod_covariance,
+            fine_covariance=fine_covariance,
+            no_spatial=no_spatial,
+        ),
     }
+
+
+def files_named(options: dict[str, Any]) -> list[str | None]:
+    """Those that no output may replace."""
+    return [options["table"], options["ground"], *bar.bar_inputs(options["bar"])]
 
 
 def _given(**values: object) -> dict[str, Any]:

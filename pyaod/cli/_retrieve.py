@@ -11,7 +11,7 @@ from pyaod._profile import Profile, stage
 from pyaod.cli._arguments import Blocks, Inputs, Threads, check_outputs
 from pyaod.cli._options_file import OptionsFile
 from pyaod.cli._progress import progress_bar
-from pyaod.cli._retrieval_options import takes_retrieval_options
+from pyaod.cli._retrieval_options import files_named, takes_retrieval_options
 from pyaod.cli._summary import summarise
 from pyaod.errors import InputError
 
@@ -31,7 +31,7 @@ def retrieve(
     options_file: OptionsFile = None,
 ) -> None:
     """Retrieve AOD and its uncertainty from a scene, granule or orbit."""
-    read = [*inputs, *_products_in_folders(inputs), options["table"], options["ground"], options_file]
+    read = [*inputs, *_products_in_folders(inputs), *files_named(options), options_file]
     check_outputs([output, picture, profile_json], inputs=read)
     if picture is not None:
         from pyaod.plot import picture_format

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from pyaod._files import PathLike, identify
 from pyaod.errors import InputError
+from pyaod.optics._convert_modis import convert_modis_tables
 from pyaod.optics.build import Progress
 from pyaod.optics.components import require
 from pyaod.optics.table import Table
@@ -16,9 +17,9 @@ def convert_table(
     components: Sequence[int] | None = None,
     progress: Progress | None = None,
 ) -> Table:
-    """Make a table of NASA's SMART files for MISR, given in any order.
+    """Make a table of NASA's SMART files for MISR, or of its Dark Target land tables, given in any order.
 
-    `components` are ids; by default MISR's eight.
+    `components` are ids; by default MISR's eight, or all of MODIS's.
     `progress` is called with the stage, the steps done and the steps in all.
     """
     files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
@@ -29,4 +30,8 @@ def convert_table(
         from pyaod.optics._convert_smart import convert_smart
 
         return convert_smart(files, components, progress or (lambda stage, done, total: None))
-    raise InputError(f"{files[0]}: is not a table that pyaod converts: MISR's SMART files (HDF4)")
+    if set(containers) == {"unknown"}:
+        return convert_modis_tables(files).select(components)
+    raise InputError(
+        f"{files[0]}: is neither one of MISR's SMART files (HDF4) nor a Dark Target land table (text)"
+    )

@@ -10,6 +10,7 @@ from pyaod._kernels import _core
 from pyaod._kernels.arguments import Hyperparameters, Sweep
 from pyaod.retrieval._estimate import Progress
 from pyaod.retrieval._hyperparameters import draw_hyperparameters
+from pyaod.retrieval._map import Guess
 from pyaod.retrieval._problem import Problem
 
 # Shares of the warm-up after which the proposals are refitted.
@@ -23,6 +24,12 @@ class Start(NamedTuple):
     mixing: np.ndarray
     hyperparameters: Hyperparameters
 
+    def first(self) -> Guess:
+        return Guess(
+            (self.aod[0], self.mixing[0]),
+            Hyperparameters(*(np.array(value[0]) for value in self.hyperparameters)),
+        )
+
 
 class Chains:
     """The published sampler, and the base of the others. All chains advance together."""
@@ -32,7 +39,7 @@ class Chains:
 
     def __init__(self, problem: Problem, start: Start, rng: np.random.Generator) -> None:
         self._prior, self._rng = problem.hyperprior, rng
-        self.hyperparameters = start.hyperparameters
+        self.start, self.hyperparameters = start, start.hyperparameters
         self.sampler = _core.Sampler(problem.model, *start, int(rng.integers(2**63)), problem.execution)
 
     def step(self, *, settling: bool = False) -> Sweep:

@@ -79,12 +79,15 @@ def retrieve_by_search(
 
 
 def _solve(problem: Problem, fit: Fit | None, request: Request, progress: Progress) -> tuple[Estimate, Fit]:
+    start, seed = request.start, request.seed
+    if request.method == "mcmc":
+        fit = find_mode(problem, fit, ROUGH_ROUNDS)
+        chains = start_chains(problem, fit, request.sampler, start, request.sampling.chains, seed, progress)
+        return estimate_by_sampling(problem, chains, request.sampling, request.save_draws, progress), fit
+    guess = None
+    if start != "auto":
+        fit = find_mode(problem, fit, ROUGH_ROUNDS)
+        guess = start_chains(problem, fit, "adaptive", start, 1, seed, progress).start.first()
     if isinstance(request.descent, SteepestDescent):
-        return estimate_by_steepest_descent(problem, request.descent, request.seed, progress)
-    if request.method == "map":
-        return estimate_by_descent(problem, fit, progress)
-    fit = find_mode(problem, fit, ROUGH_ROUNDS)
-    chains = start_chains(
-        problem, fit, request.sampler, request.start, request.sampling.chains, request.seed, progress
-    )
-    return estimate_by_sampling(problem, chains, request.sampling, request.save_draws, progress), fit
+        return estimate_by_steepest_descent(problem, guess, request.descent, seed, progress)
+    return estimate_by_descent(problem, guess or fit, progress)

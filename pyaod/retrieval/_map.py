@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import digamma, ndtr, ndtri
@@ -18,6 +19,11 @@ _MAX_ROUNDS = 100
 _STEP_TOLERANCE = 0.01
 # In units of each hyperparameter's own sampling error.
 _HYPERPARAMETER_TOLERANCE = 0.1
+
+
+class Guess(NamedTuple):
+    aerosol: Aerosol
+    hyperparameters: Hyperparameters
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,9 @@ class Fit:
         return replace(self, hyperparameters=self.hyperparameters._replace(precision=precision))
 
 
-def estimate_by_descent(problem: Problem, start: Fit | None, progress: Progress) -> tuple[Estimate, Fit]:
+def estimate_by_descent(
+    problem: Problem, start: Fit | Guess | None, progress: Progress
+) -> tuple[Estimate, Fit]:
     fit = find_mode(problem, start, _MAX_ROUNDS, lambda done: progress("descending", done, _MAX_ROUNDS))
     step = fit.mode.last_step
     pixel_converged = np.full(len(fit.mode.aod), step <= 10 * _STEP_TOLERANCE)
@@ -67,11 +75,12 @@ def laplace_estimate(problem: Problem, fit: Fit, pixel_converged: np.ndarray, co
 
 @stage("descent")
 def find_mode(
-    problem: Problem, start: Fit | None, max_rounds: int, report: Callable[[int], None] | None = None
+    problem: Problem, start: Fit | Guess | None, max_rounds: int, report: Callable[[int], None] | None = None
 ) -> Fit:
     """Alternate descent with updates of the hyperparameters, until both are still or the rounds run out."""
     descent = _core.Descent(problem.model, problem.execution)
-    (aod, mixing), current = (start.aerosol, start.hyperparameters) if start else _first_guess(problem)
+    start = start or _first_guess(problem)
+    (aod, mixing), current = start.aerosol, start.hyperparameters
     accelerator = _Anderson()
     for n_rounds in range(1, max_rounds + 1):
         mode = Mode(**descent.run(aod, mixing, current, 4 if n_rounds == 1 else 2, 30 * _STEP_TOLERANCE))
@@ -90,7 +99,7 @@ def find_mode(
     return Fit(mode, current, n_rounds, settled)
 
 
-def _first_guess(problem: Problem) -> tuple[Aerosol, Hyperparameters]:
+def _first_guess(problem: Problem) -> Guess:
     """The node that fits best with even mixing, and weak smoothing."""
     nodes, misfit = problem.model.aod_nodes, problem.model.misfit
     n_pixels, _, n_components, n_channels = misfit.shape
@@ -98,7 +107,7 @@ def _first_guess(problem: Problem) -> tuple[Aerosol, Hyperparameters]:
     residual = np.einsum("pkmc->pkc", misfit)
     best = np.einsum("pkc,pkc->pk", residual, residual).argmin(axis=1)
     aod = np.maximum(nodes[best], nodes[1] / 2)
-    return (aod, mixing), Hyperparameters(np.array(30.0), np.ones(n_components), np.ones(n_channels))
+    return Guess((aod, mixing), Hyperparameters(np.array(30.0), np.ones(n_components), np.ones(n_channels)))
 
 
 def _update(problem: Problem, mode: Mode, current: Hyperparameters) -> Hyperparameters:

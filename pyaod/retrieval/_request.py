@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyaod.errors import InputError
+from pyaod.retrieval._bar import Bar
 from pyaod.retrieval._options import (
     Patches,
     Sampling,
@@ -19,16 +20,17 @@ from pyaod.retrieval._options import (
 )
 from pyaod.retrieval._prepare import SURFACES
 
-METHODS = ("mcmc", "map", "misr-search")
+METHODS = ("mcmc", "map", "bar", "dark-target", "misr-search")
 
 # For each option: the methods that take it, its class, and the names that it can be given by.
 # The first name is the default.
 _OPTIONS: dict[str, tuple[tuple[str, ...], type | None, dict[str | None, Any]]] = {
     "surface": (("mcmc", "map", "misr-search"), None, {name: name for name in SURFACES}),
     "sampler": (("mcmc",), Patches, {"adaptive": "adaptive", "published": "published", "patches": Patches()}),
-    "start": (("mcmc",), Subchains, {"auto": "auto", "random": "random", "subchains": Subchains()}),
+    "start": (("mcmc", "map"), Subchains, {"auto": "auto", "random": "random", "subchains": Subchains()}),
     "sampling": (("mcmc",), Sampling, {None: Sampling()}),
     "descent": (("map",), SteepestDescent, {"newton": "newton", "published": SteepestDescent()}),
+    "bar": (("bar",), Bar, {None: Bar()}),
     "wind": (("mcmc", "map"), Wind, {None: None}),
 }
 
@@ -42,6 +44,7 @@ class Request:
     sampling: Sampling
     descent: str | SteepestDescent
     wind: Wind | None
+    bar: Bar
     threshold: float | None
     save_draws: bool
     seed: int

@@ -15,6 +15,8 @@ from pyaod.errors import InputError
 from pyaod.io import open_scene
 from pyaod.optics.table import _SHIPPED, Table, open_table
 from pyaod.retrieval._aggregate import aggregate, choose_factor
+from pyaod.retrieval._bar import Bar, retrieve_bar
+from pyaod.retrieval._dark_target import retrieve_dark_target
 from pyaod.retrieval._estimate import Progress
 from pyaod.retrieval._ground import read_ground
 from pyaod.retrieval._hierarchical import retrieve_by_search, retrieve_hierarchical
@@ -45,13 +47,15 @@ def retrieve(
     threshold: float | None = None,
     wind: Wind | None = None,
     ground: pd.DataFrame | str | os.PathLike[str] | None = None,
+    bar: Bar | None = None,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """Retrieve aerosol optical depth and mixing, with uncertainties.
 
-    `method` is "mcmc" (posterior mean, by sampling), "map" (posterior mode, with a Laplace uncertainty) or
+    `method` is "mcmc" (posterior mean, by sampling), "map" (posterior mode, with a Laplace uncertainty),
+    "bar" (Lipponen's, set by `bar`) or "dark-target" (NASA's) for MODIS, or
     "misr-search" (the mean of the fixed mixtures whose chi-square for each channel is under `threshold`).
     `resolution` is in km: by default 4.4 for MISR, else the scene's own. `surface` is "known" (the scene's
     surface_reflectance), "land" or "projection" (for several views), or "auto": the best for the scene.
@@ -76,6 +80,7 @@ def retrieve(
         sampling=sampling,
         descent=descent,
         wind=wind,
+        bar=bar,
     )
     if ground is not None:
         require_method("ground", method, ("mcmc", "map"))
@@ -91,6 +96,12 @@ def retrieve(
         cause = "every view lies outside the table" if outside else "it holds no reflectance"
         warnings.warn(f"{samples.source} has no usable pixel: {cause}", stacklevel=2)
         result = empty_result(pixels, method, request.sampling.chains, save_draws)
+    elif method == "bar":
+        with stage("bar"):
+            result = retrieve_bar(pixels, request.bar, execution, progress)
+    elif method == "dark-target":
+        with stage("dark target"):
+            result = retrieve_dark_target(pixels, execution)
     elif method == "misr-search":
         land = choose_surface(surface, samples, factor, pixels)
         result = retrieve_by_search(pixels, land, request, execution, progress)

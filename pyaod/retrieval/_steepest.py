@@ -8,7 +8,7 @@ from pyaod._profile import stage
 from pyaod.retrieval._estimate import Estimate, Progress
 from pyaod.retrieval._hyperparameters import ALPHA_RANGE, KAPPA_RATE
 from pyaod.retrieval._lattice import edges
-from pyaod.retrieval._map import Fit, laplace_estimate
+from pyaod.retrieval._map import Fit, Guess, laplace_estimate
 from pyaod.retrieval._options import SteepestDescent
 from pyaod.retrieval._problem import Problem
 from pyaod.retrieval._start import at_random
@@ -20,13 +20,11 @@ _LEAST_VARIANCE = 1e-6
 
 @stage("descent")
 def estimate_by_steepest_descent(
-    problem: Problem, options: SteepestDescent, seed: int, progress: Progress
+    problem: Problem, start: Guess | None, options: SteepestDescent, seed: int, progress: Progress
 ) -> tuple[Estimate, Fit]:
     model, prior = problem.model, problem.hyperprior
     rng = np.random.default_rng(seed)
-    start = at_random(model, 1, rng)
-    aod, mixing = start.aod[0].clip(0, model.max_aod), start.mixing[0]
-    kappa, alpha, precision = (value[0] for value in start.hyperparameters)
+    (aod, mixing), (kappa, alpha, precision) = start or at_random(model, 1, rng).first()
     first, second, weight = edges(model)
     descent = _core.Descent(model, problem.execution)
 
