@@ -1,0 +1,95 @@
+"""`pyaod debias`."""
+
+from typing import Annotated
+
+import typer
+
+from pyaod.cli._arguments import Seed, check_outputs
+from pyaod.cli._cube_options import Variable
+from pyaod.cli._progress import progress_bar
+from pyaod.cli._table_options import Columns, DateOrder, Decimal, MinLevel, Sheet, table_format
+from pyaod.errors import InputError
+
+
+def debias(
+    cube: Annotated[
+        str | None, typer.Argument(metavar="[CUBE.nc]", help="The cube to pair or correct.")
+    ] = None,
+    aeronet: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="AERONET files to pair with the cube; a quoted pattern, or repeat it."
+        ),
+    ] = None,
+    pairs: Annotated[str | None, typer.Option(metavar="TABLE", help="Pairs that are already made.")] = None,
+    satellite: Annotated[str, typer.Option(metavar="COLUMN", help="The pairs' satellite AOD.")] = "satellite",
+    ground: Annotated[str, typer.Option(metavar="COLUMN", help="The pairs' ground AOD.")] = "ground",
+    output: Annotated[
+        str | None,
+        typer.Option("--output", "-o", metavar="OUT.nc", help="The cube with corrected AOD added."),
+    ] = None,
+    cross_validate: Annotated[
+        str | None, typer.Option(metavar="OUT.csv", help="Each pair, corrected without its own site.")
+    ] = None,
+    variable: Variable = None,
+    elevation: Annotated[str, typer.Option(metavar="NAME", help="The cube's heights, in m.")] = "elevation",
+    wavelength: Annotated[
+        float | None, typer.Option(metavar="NM", help="The cube's wavelength, if it does not say.")
+    ] = None,
+    radius: Annotated[float, typer.Option(min=0, metavar="KM", help="Average the pixels around a site.")] = 0,
+    always: Annotated[bool, typer.Option("--always", help="Correct even if the test finds no bias.")] = False,
+    min_level: MinLevel = None,
+    columns: Columns = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    seed: Seed = 0,
+) -> None:
+    """Test and correct the bias of satellite AOD against AERONET."""
+    import warnings
+
+    from pyaod import imputation, io
+    from pyaod.imputation._cube import Cube
+    from pyaod.io._raster_fields import expand
+    from pyaod.io._raster_netcdf import open_gridded
+
+    if bool(aeronet) == (pairs is not None):
+        raise InputError("give either --aeronet or --pairs")
+    if cube is None and (aeronet or output):
+        raise InputError("--aeronet and --output need a cube")
+    files = expand(aeronet) if aeronet else []
+    check_outputs([output, cross_validate], [cube, pairs, *files])
+    form = table_format(columns, date_order, decimal, sheet)
+    has_heights = True
+    if cube is not None:
+        with open_gridded(cube) as dataset:
+            wavelength = wavelength or Cube(dataset, variable).array.attrs.get("wavelength_nm")
+            has_heights = elevation in dataset.variables
+
+    if pairs is not None:
+        table = io.read_points(pairs, [satellite, ground], table_format=form)
+        table = table.rename(columns={satellite: "satellite", ground: "ground"})
+    else:
+        assert cube is not None
+        if wavelength is None:
+            raise InputError(f"{cube}: does not say its wavelength; give --wavelength")
+        stations = io.read_aeronet(files, float(wavelength), min_level=min_level, table_format=form)
+        table = imputation.pair_with_stations(cube, stations, variable=variable, radius=radius)
+    if output is not None and "elevation" in table and not has_heights:
+        warnings.warn(f"{cube}: has no {elevation!r}, so the correction does without heights", stacklevel=1)
+        table = table.drop(columns="elevation")
+    try:
+        correction = imputation.fit_bias_correction(table, always=always, seed=seed)
+    except InputError as error:
+        raise InputError(f"{pairs or cube}: {error}") from error
+
+    print(correction)
+    if cross_validate is not None:
+        io.write_points(correction.left_out, cross_validate)
+        print(f"Wrote {cross_validate}")
+    if cube is not None and output is not None:
+        with progress_bar() as progress:
+            imputation.correct_bias(
+                cube, correction, variable=variable, elevation=elevation, output=output, progress=progress
+            )
+        print(f"Wrote {output}")

@@ -1,0 +1,50 @@
+"""`pyaod downscale`."""
+
+from typing import Annotated
+
+import typer
+
+from pyaod.cli._arguments import Seed
+from pyaod.cli._cube_options import AllowGaps, Covariates, CubeFile, Device, Output, Variable, parse_source
+from pyaod.cli._progress import progress_bar
+
+
+def downscale(
+    cube: CubeFile,
+    coarse: Annotated[
+        str,
+        typer.Option(
+            metavar="FILE[:VARIABLE]", help="Coarse AOD, such as MERRA-2. FILE may be a quoted pattern."
+        ),
+    ],
+    output: Output,
+    name: Annotated[str, typer.Option("--name", metavar="NAME", help="Of the new variable.")] = "coarse_aod",
+    covariates: Covariates = None,
+    variable: Variable = None,
+    max_iterations: Annotated[int, typer.Option(metavar="N", help="Most rounds of training.")] = 6,
+    tolerance: Annotated[
+        float, typer.Option(min=0, metavar="AOD", help="Stop at a smaller mean change.")
+    ] = 5e-4,
+    allow_gaps: AllowGaps = False,
+    device: Device = "auto",
+    seed: Seed = 0,
+) -> None:
+    """Add coarse AOD to a cube at the cube's resolution, keeping each coarse cell's mean."""
+    from pyaod import imputation
+
+    with progress_bar() as progress:
+        imputation.downscale(
+            cube,
+            parse_source(coarse),
+            name=name,
+            covariates=covariates or (),
+            variable=variable,
+            max_iterations=max_iterations,
+            tolerance=tolerance,
+            allow_gaps=allow_gaps,
+            seed=seed,
+            device=device,
+            output=output,
+            progress=progress,
+        )
+    print(f"Wrote {output}")

@@ -1,0 +1,83 @@
+"""`pyaod maiac`."""
+
+from typing import Annotated
+
+import typer
+
+from pyaod.cli._arguments import parse_list
+from pyaod.cli._cube_options import Output
+from pyaod.cli._progress import progress_bar
+
+
+def maiac(
+    inputs: Annotated[
+        list[str],
+        typer.Argument(metavar="INPUT...", help="MCD19A2 tiles or GeoTIFF exports, or their folders."),
+    ],
+    output: Output,
+    period: Annotated[str, typer.Option(metavar="day|week|month", help="What to average over.")] = "day",
+    wavelength: Annotated[
+        int | None, typer.Option(metavar="470|550", help="In nm. Default: 550 if the files have it.")
+    ] = None,
+    quality: Annotated[str, typer.Option(metavar="best|usable", help="What AOD_QA must say.")] = "best",
+    valid_range: Annotated[str, typer.Option(metavar="LOW,HIGH", help="AOD outside it is dropped.")] = "0,3",
+    join: Annotated[
+        str,
+        typer.Option(
+            metavar="regression|mean", help="Predict a missing Terra or Aqua, or take what is there."
+        ),
+    ] = "regression",
+    min_share: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE", help="Of a period's days, for a mean. Default: 0.6 of a month, any of a week."
+        ),
+    ] = None,
+    crs: Annotated[
+        str | None, typer.Option(metavar="utm|EPSG:N", help="The cube's projection. Default: the files' own.")
+    ] = None,
+    resolution: Annotated[
+        float | None, typer.Option(metavar="KM", help="Pixel size. Default: the files' own, or 1 with --crs.")
+    ] = None,
+    bounds: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="Crop to these degrees.")] = None,
+    band: Annotated[str | None, typer.Option(metavar="NAME|N", help="The band of AOD in a GeoTIFF.")] = None,
+    scale: Annotated[
+        float | None, typer.Option(metavar="FACTOR", help="Turns a GeoTIFF's values into AOD.")
+    ] = None,
+    first_date: Annotated[
+        str | None, typer.Option(metavar="DATE", help="For an undated GeoTIFF with a band for each day.")
+    ] = None,
+) -> None:
+    """Make a cube of daily, weekly or monthly AOD from MAIAC files."""
+    from pyaod.imputation import prepare_maiac
+
+    with progress_bar() as progress:
+        prepare_maiac(
+            inputs,
+            output=output,
+            period=period,
+            wavelength=wavelength,
+            quality=quality,
+            valid_range=parse_list("--valid-range", valid_range, float),
+            join=join,
+            min_share=min_share,
+            crs=crs,
+            resolution=resolution,
+            bounds=None if bounds is None else parse_list("--bounds", bounds, float),
+            band=band,
+            scale=scale,
+            first_date=first_date,
+            progress=progress,
+        )
+    print(_summarise(output))
+    print(f"Wrote {output}")
+
+
+def _summarise(path: str) -> str:
+    from pyaod.io._raster_netcdf import open_gridded
+
+    with open_gridded(path) as cube:
+        n_times, n_rows, n_columns = cube["aod"].shape
+        share = sum(int(cube["aod"][index].count()) for index in range(n_times)) / cube["aod"].size
+        periods = f"{n_times} {cube.attrs['period']}{'s' * (n_times > 1)}"
+    return f"{periods} of {n_rows} x {n_columns} pixels, {share:.0%} observed"

@@ -1,0 +1,123 @@
+"""Downscaling that keeps each coarse cell's mean: Li et al. (2020), section 3.3."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from pyaod._files import PathLike
+from pyaod.imputation._covariates import Placed
+from pyaod.imputation._cube import Cube
+from pyaod.imputation._ensemble import Scaling
+from pyaod.imputation._output import Progress, check_output, extend, map_layer, require_new_names, silent
+from pyaod.imputation._training import (
+    TEST,
+    TRAIN,
+    VALIDATE,
+    Training,
+    require_count,
+    require_torch,
+    split_samples,
+)
+from pyaod.io._raster_fields import Field, Sources, expand
+from pyaod.io._raster_grid import containing_cells
+from pyaod.io._raster_netcdf import Layer, Step, open_gridded
+
+_STEPS = 100
+
+
+def downscale(
+    cube: PathLike | xr.Dataset,
+    coarse: tuple[Sources, str | None],
+    *,
+    name: str = "coarse_aod",
+    covariates: Sequence[str] = (),
+    variable: str | None = None,
+    max_iterations: int = 6,
+    tolerance: float = 5e-4,
+    allow_gaps: bool = False,
+    seed: int = 0,
+    device: str = "auto",
+    output: PathLike | None = None,
+    progress: Progress = silent,
+) -> xr.Dataset | None:
+    """Add coarse AOD, given as (files, variable or band), to a cube at the cube's resolution.
+
+    A small residual network on position and the cube's `covariates` (the paper's is elevation) shapes the
+    field within each coarse cell. Iteration stops when the mean change is below `tolerance`.
+    With `output`, nothing is returned.
+    """
+    require_torch("Downscaling")
+    require_count("max_iterations", max_iterations, 1)
+    require_count("seed", seed, 0)
+    check_output(output, [cube, *expand(coarse[0])])
+    training = Training(members=1, widths=(32, 16, 8, 4), batch_size=512, device=device)
+    with open_gridded(cube) as dataset:
+        target = Cube(dataset, variable, covariates)
+        require_new_names(target, [name, f"{name}_test_rmse"])
+        placed = Placed(Field(*coarse), target, allow_gaps)
+        cells = containing_cells(placed.rows, placed.columns, placed.shape).ravel()
+
+        def step(index: int) -> Step:
+            fine = np.where(cells >= 0, placed.mean(index).take(cells), np.nan)
+            inside, rmse = np.isfinite(fine), np.nan
+            maps = [*np.indices(target.shape)]
+            for covariate in target.covariates:
+                values = target.covariate(covariate, index)
+                if values.max() > values.min():
+                    maps.append(values)
+                else:
+                    warnings.warn(f"{covariate} is constant or missing, and is not used", stacklevel=2)
+            if inside.any():
+                inputs = np.column_stack([values.ravel()[inside] for values in maps])
+                random = np.random.default_rng(target.seed(seed, index))
+                fine[inside], rmse = _refine(
+                    fine[inside], cells[inside], inputs, training, max_iterations, tolerance, random
+                )
+            return {name: fine.reshape(target.shape), f"{name}_test_rmse": rmse}
+
+        layers = {
+            name: map_layer(target, np.float32, {"long_name": "downscaled coarse AOD", "units": "1"}),
+            f"{name}_test_rmse": Layer(
+                (target.axes.time,), np.float32, {"long_name": "misfit of the last network"}
+            ),
+        }
+        return extend(target, {}, layers, step, output, progress)
+
+
+def _refine(
+    coarse: np.ndarray,
+    cells: np.ndarray,
+    inputs: np.ndarray,
+    training: Training,
+    max_iterations: int,
+    tolerance: float,
+    random: np.random.Generator,
+) -> tuple[np.ndarray, float]:
+    from pyaod.imputation import _network as network
+
+    mean, sd = coarse.mean(), coarse.std()
+    if sd < 1e-9 or len(coarse) < 10:
+        return coarse, 0.0
+    cells = np.unique(cells, return_inverse=True)[1]
+    inputs = Scaling.of(inputs).apply(inputs)
+    parts = split_samples(np.zeros(len(coarse)), random)
+    rows, checked = [np.flatnonzero(parts == TRAIN)], [np.flatnonzero(parts == VALIDATE)]
+    weights, fine = network.initial_weights(1, inputs.shape[1], 1, training, random), coarse
+    with network.single_threaded():
+        for _ in range(max_iterations):
+            scaled = ((fine - mean) / sd).astype(np.float32)
+            weights = network.train(weights, inputs, scaled, rows, checked, training, _STEPS, random)
+            predicted = mean + sd * network.predict(weights, inputs, training)[0].astype(float)
+            rmse = float(np.sqrt(np.mean((predicted - fine)[parts == TEST] ** 2)))
+            previous, fine = fine, _restore_means(predicted, coarse, cells)
+            if np.abs(fine - previous).mean() < tolerance:
+                break
+    return fine, rmse
+
+
+def _restore_means(fine: np.ndarray, coarse: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Eq. 6. The floor keeps the ratio defined, and the field of one sign, where a network undershoots."""
+    fine = np.maximum(fine, 0.05 * np.abs(coarse) + 1e-12)
+    return fine * coarse / (np.bincount(cells, fine) / np.bincount(cells))[cells]

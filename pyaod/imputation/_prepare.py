@@ -1,0 +1,176 @@
+"""MAIAC files to a cube of daily, weekly or monthly means: Li et al. (2020), section 3.1."""
+
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pyaod._files import PathLike
+from pyaod.errors import InputError
+from pyaod.imputation._cube import MIN_MONTHLY_SHARE
+from pyaod.imputation._mosaic import Mosaic, choose_grid, join_satellites, mean_of
+from pyaod.imputation._output import Progress, check_output, deliver, silent
+from pyaod.io._maiac import FIELDS, UNKNOWN_SATELLITE, MaiacDay, list_days
+from pyaod.io._raster_fields import expand
+from pyaod.io._raster_grid import Grid
+from pyaod.io._raster_netcdf import Layer, Step
+
+_CHOICES = {"period": ("day", "week", "month"), "quality": ("best", "usable"), "join": ("regression", "mean")}
+
+
+def prepare_maiac(
+    paths: PathLike | Sequence[PathLike],
+    *,
+    output: PathLike | None = None,
+    period: str = "day",
+    wavelength: int | None = None,
+    quality: str = "best",
+    valid_range: Sequence[float] = (0.0, 3.0),
+    join: str = "regression",
+    min_share: float | None = None,
+    crs: str | None = None,
+    resolution: float | None = None,
+    bounds: Sequence[float] | None = None,
+    band: str | None = None,
+    scale: float | None = None,
+    first_date: str | None = None,
+    progress: Progress = silent,
+) -> xr.Dataset | None:
+    """Make a cube of `aod` from MCD19A2 tiles or GeoTIFF exports: files, folders or patterns.
+
+    A mean needs `min_share` of its period's days: by default 0.6 of a month, and any day of a week. `crs` is
+    "utm" or a code, `resolution` is in km, and `bounds` are west, south, east and north in degrees. `band`,
+    `scale` and `first_date` (each band is a day) say what a GeoTIFF does not.
+    With `output`, the cube is written period by period and nothing is returned.
+    """
+    for name, value in (("period", period), ("quality", quality), ("join", join)):
+        if value not in _CHOICES[name]:
+            raise InputError(f"{name} is one of {', '.join(_CHOICES[name])}, not {value!r}")
+    if wavelength not in (None, *FIELDS):
+        raise InputError(f"MAIAC has AOD at 470 and 550 nm, not at {wavelength}")
+    if len(valid_range) != 2 or not valid_range[0] < valid_range[1]:
+        raise InputError("the valid range is LOWEST,HIGHEST, such as 0,3")
+    if scale is not None and not 0 < scale < np.inf:
+        raise InputError(f"the scale must be positive, not {scale:g}")
+    share = MIN_MONTHLY_SHARE * (period == "month") if min_share is None else min_share
+    if not 0 <= share <= 1:
+        raise InputError(f"the least share of days is from 0 to 1, not {share:g}")
+    files = _find_files(paths)
+    check_output(output, files)
+    days, grids, wavelength = _survey(files, wavelength, band, first_date, progress)
+    grid = choose_grid(grids, crs, resolution, bounds)
+    mosaic = Mosaic(grid, grids, quality, valid_range, scale)
+
+    # A week's month is read ahead, and its days are needed again for the weeks that follow.
+    @lru_cache(40 if period == "week" else 1)
+    def daily(date: np.datetime64) -> np.ndarray:
+        maps = mosaic.satellites(days.get(date, ()))
+        both = (
+            join_satellites(maps["T"], maps["A"])
+            if join == "regression"
+            else mean_of(np.array([maps["T"], maps["A"]]))
+        )
+        return mean_of(np.array([both, maps[UNKNOWN_SATELLITE]])).astype(np.float32)
+
+    @lru_cache(2)
+    def mean(start: np.datetime64, end: np.datetime64, share: float) -> tuple[np.ndarray, np.ndarray]:
+        dates = np.arange(start, end, dtype="datetime64[D]")
+        total, count = np.zeros((2, *grid.shape))
+        for date in dates:
+            total += np.nan_to_num(daily(date))
+            count += np.isfinite(daily(date))
+        enough = count >= max(1, share * len(dates) - 1e-9)
+        return np.where(enough, total / np.maximum(count, 1), np.nan), count
+
+    edges = _period_edges(min(days), max(days), period)
+
+    def steps() -> Iterator[Step]:
+        observed = False
+        for index in range(len(edges) - 1):
+            progress("averaging", index, len(edges) - 1)
+            step = dict(zip(("aod", "n_days"), mean(edges[index], edges[index + 1], share), strict=True))
+            if period == "week":
+                month = (edges[index] + 3).astype("datetime64[M]")
+                step["aod_monthly"] = mean(month, month + 1, MIN_MONTHLY_SHARE)[0]
+            observed |= bool(np.isfinite(step["aod"]).any())
+            yield step
+        if not observed:
+            warnings.warn("no pixel passed the filters on enough days: the cube is empty", stacklevel=2)
+
+    frame, layers = _layout(grid, edges[:-1], period, wavelength)
+    frame.attrs.update(
+        period=period, quality=quality, join=join, valid_aod=list(valid_range), min_share=share
+    )
+    return deliver(frame, layers, steps(), output)
+
+
+def _find_files(paths: PathLike | Sequence[PathLike]) -> list[str]:
+    files = []
+    for path in expand(paths):
+        if not os.path.isdir(path):
+            files.append(path)
+        elif held := [
+            str(p) for p in sorted(Path(path).iterdir()) if p.suffix.lower() in (".hdf", ".tif", ".tiff")
+        ]:
+            files += held
+        else:
+            raise InputError(f"{path}: holds no .hdf or .tif file")
+    return expand(files)
+
+
+def _survey(
+    files: list[str], wavelength: int | None, band: str | None, first_date: Any, progress: Progress
+) -> tuple[dict[np.datetime64, list[MaiacDay]], list[Grid], int | None]:
+    try:
+        first_date = None if first_date is None else np.datetime64(first_date, "D")
+        if first_date is not None and not np.datetime64("1900") < first_date < np.datetime64("2200"):
+            raise ValueError
+    except ValueError:
+        raise InputError(f"the first date is written 2022-01-31, not {first_date!s}") from None
+    days: dict[np.datetime64, list[MaiacDay]] = defaultdict(list)
+    grids: dict[object, Grid] = {}
+    for done, path in enumerate(files):
+        progress("reading headers", done, len(files))
+        for day in list_days(path, wavelength, band, first_date):
+            wavelength = wavelength or day.wavelength
+            days[day.date].append(replace(day, grid=grids.setdefault(day.grid.key, day.grid)))
+    if n_absent := int((max(days) - min(days)).astype(int)) + 1 - len(days):
+        warnings.warn(f"{n_absent} of the days from {min(days)} to {max(days)} have no file", stacklevel=3)
+    return days, list(grids.values()), wavelength
+
+
+def _period_edges(first: np.datetime64, last: np.datetime64, period: str) -> np.ndarray:
+    if period == "month":
+        months = np.arange(first.astype("datetime64[M]"), last.astype("datetime64[M]") + 2)
+        return months.astype("datetime64[D]")
+    if period == "week":
+        return np.arange(np.busday_offset(first, 0, "backward", weekmask="Mon"), last + 8, 7)
+    return np.arange(first, last + 2)
+
+
+def _layout(
+    grid: Grid, starts: np.ndarray, period: str, wavelength: int | None
+) -> tuple[xr.Dataset, dict[str, Layer]]:
+    assert grid.crs is not None
+    y, x = ("latitude", "longitude") if grid.crs.is_geographic else ("y", "x")
+    described = {axis.get("axis"): axis for axis in grid.crs.cs_to_cf()}
+    coords = {
+        "time": ("time", starts.astype("datetime64[ns]"), {"long_name": f"start of the {period}"}),
+        y: (y, grid.y, described.get("Y", {})),
+        x: (x, grid.x, described.get("X", {})),
+    }
+    dims, mapped = ("time", y, x), {"grid_mapping": "crs", "units": "1"}
+    aod = mapped | ({"wavelength_nm": wavelength} if wavelength else {})
+    layers = {"aod": Layer(dims, np.float32, aod | {"long_name": "MAIAC aerosol optical depth"})}
+    if period != "day":
+        layers["n_days"] = Layer(dims, np.int8, mapped | {"long_name": "days observed"})
+    if period == "week":
+        layers["aod_monthly"] = Layer(dims, np.float32, aod | {"long_name": "mean AOD of the week's month"})
+    return xr.Dataset({"crs": ((), np.int32(0), grid.crs.to_cf())}, coords), layers
