@@ -49,7 +49,8 @@ def expand(sources: Sources) -> list[Any]:
     if isinstance(sources, xr.Dataset):
         return [sources]
     paths: list[str] = []
-    for given in [sources] if isinstance(sources, str | os.PathLike) else sources:
+    listed: Any = [sources] if isinstance(sources, str | os.PathLike) else sources
+    for given in listed:
         source = os.fspath(given)
         paths += [source] if os.path.exists(source) else sorted(glob.glob(source)) or [source]
     if not paths:
