@@ -172,7 +172,11 @@ def _in_sheet(
 
 
 def _best_row(rows: Sequence[list[str]], score: HeaderScore) -> tuple[float, int]:
-    scores = [score(row) if len(row) > 1 else 0 for row in rows[:_HEADER_WITHIN_LINES]]
+    # Leaving out the numbers makes a row of data cheap to score.
+    scores = [
+        score([cell for cell in row if cell.strip("-+.,:0123456789")]) if len(row) > 1 else 0
+        for row in rows[:_HEADER_WITHIN_LINES]
+    ]
     return (max(scores), int(np.argmax(scores))) if scores else (0, 0)
 
 

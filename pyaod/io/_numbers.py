@@ -1,6 +1,7 @@
 """Numbers and positions as people write them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -62,7 +63,7 @@ def parse_numbers(cells: pd.Series, where: str, decimal: str | None) -> np.ndarr
 
 
 def _tidy(cell: object) -> str:
-    text = str(cell).translate(_SIGNS).strip()
+    text = unicodedata.normalize("NFKC", str(cell)).translate(_SIGNS).strip()
     return re.sub(r"[ '\u2019]", "", text) if _SPACED.fullmatch(text) else text
 
 

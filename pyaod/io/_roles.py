@@ -1,6 +1,7 @@
 """The columns that say where and when: their many names, and their conversion."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -42,6 +43,8 @@ _NAMES = {
 TEXT_ROLES = ("site", "time", "date", "month")
 _CALENDAR = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
 _METRES = {"km": 1000, "ft": 0.3048, "feet": 0.3048}
+# What Cyrillic and East Asian code pages look like when read as Windows-1252.
+_OTHER_CODE_PAGE = re.compile(r"[\xa1-\xff]{3}|[\u0192\ufffd]")
 _FORMULA_GUARD = re.compile(r"^'(?='*[-=+@\t\r])")
 
 
@@ -53,7 +56,7 @@ def squeeze(name: str) -> str:
 @lru_cache(maxsize=4096)
 def plain_name(name: str) -> str:
     """A name without units and decoration: "Site_Latitude(Degrees)" gives "latitude"."""
-    bare = squeeze(re.sub(r"[(\[].*", "", name))
+    bare = squeeze(re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", name)))
     return re.sub(r"^(aeronet)+|^(site|station)(?=lat|lon|elev|alt)|(utc|gmt|deg|degrees)$", "", bare)
 
 
@@ -117,8 +120,7 @@ def read_roles(
     points = pd.DataFrame(index=cells.index)
     if "site" in roles:
         codes, names = pd.factorize(cells[roles["site"]].fillna(""))
-        cleaned = np.array([_FORMULA_GUARD.sub("", name.strip()) for name in names], dtype=object)
-        points["site"] = cleaned[codes]
+        points["site"] = np.array([site_name(name, table.name) for name in names], dtype=object)[codes]
     if (times := _read_times(table, cells, roles, date_order)) is not None:
         points["time"] = times
     for axis in ("latitude", "longitude"):
@@ -128,6 +130,13 @@ def read_roles(
         unit = re.search(r"[(\[](km|ft|feet)[)\]]", table.columns[roles["elevation"]].lower())
         points["elevation"] = table.numbers(cells, roles["elevation"]) * (_METRES[unit[1]] if unit else 1)
     return points
+
+
+def site_name(text: str, where: str) -> str:
+    """One spelling for names that look the same."""
+    if _OTHER_CODE_PAGE.search(text):
+        warnings.warn(f"{where}: site names look garbled; save the file as UTF-8", stacklevel=2)
+    return _FORMULA_GUARD.sub("", " ".join(unicodedata.normalize("NFC", text).split()))
 
 
 def _read_times(

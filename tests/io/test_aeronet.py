@@ -102,7 +102,7 @@ def test_the_methods_of_interpolation(write):
 
 def test_overlapping_downloads_count_once_and_the_higher_level_wins(write):
     early = write(HEAD.replace("2.0", "1.5") + NAMES + ROWS[0] + ROWS[1].replace("0.16", "0.2"), "a")
-    late = write(HEAD + NAMES + "".join(ROWS[1:]) + ROWS[1], "b")
+    late = write(HEAD.replace("São_Test", "SA\u0303O_TEST") + NAMES + "".join(ROWS[1:]) + ROWS[1], "b")
     days = ROWS[0].replace("10:00:05", "12:00:00")
     daily = write(HEAD + "Daily Averages,UNITS\n" + NAMES + days + days.replace("03:04", "09:04"), "c")
     table = read_aeronet([daily, early, late, late], all_columns=True)

@@ -39,6 +39,7 @@ def check(points):
 
 RESAVED = {
     "plain": PLAIN,
+    "macOS accents, no-break space": PLAIN.replace("ão ", "a\u0303o\xa0"),
     **{name: PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "latin-1")},
     "gzip": gzip.compress(PLAIN.encode()),
     "crlf": PLAIN.replace("\n", "\r\n"),
@@ -170,3 +171,8 @@ def test_real_tables_agree_with_pandas(data_folder, name, value, time, spelling)
     points = read_points(data_folder / name, value, require=["time"])
     np.testing.assert_array_equal(points["time"], pd.to_datetime(expected[time], format=spelling))
     np.testing.assert_allclose(points[value], expected[value].replace(-999, np.nan), rtol=1e-14)
+
+
+def test_names_in_another_code_page_are_reported(tmp_path):
+    with pytest.warns(match="save the file as UTF-8"):
+        read(tmp_path, PLAIN.replace("São Paulo", "Москва").encode("cp1251"))

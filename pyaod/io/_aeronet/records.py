@@ -15,7 +15,7 @@ from pyaod.io._aeronet import columns as known
 from pyaod.io._aeronet.preamble import Preamble, parse_preamble
 from pyaod.io._delimited import RawTable, find_tables
 from pyaod.io._points import TableFormat
-from pyaod.io._roles import TEXT_ROLES, assign_roles, find_column, find_roles, read_roles, require_column
+from pyaod.io._roles import TEXT_ROLES, assign_roles, find_column, find_roles, read_roles, require_column, site_name
 from pyaod.io._text import container, read_lines
 
 PLACE = ["latitude", "longitude", "elevation"]
@@ -97,9 +97,11 @@ def _read_table(
         raise InputError(
             f"{table.name}: no column holds AOD or another AERONET product; name one with --value"
         )
-    for role in ("site", *PLACE):
+    if "site" not in rows:
+        rows["site"] = site_name(str(preamble.place.get("site", "")), table.name)
+    for role in PLACE:
         if role not in rows:
-            rows[role] = preamble.place.get(role, "" if role == "site" else np.nan)
+            rows[role] = preamble.place.get(role, np.nan)
     rows["averaging"] = _averaging(table, roles, preamble, rows["time"])
     rows["level"] = np.nan if level is None else _levels(cells[level])
     rows["level"] = rows["level"].fillna(preamble.level or np.nan)

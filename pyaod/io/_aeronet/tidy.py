@@ -90,7 +90,7 @@ def tidy(
 ) -> pd.DataFrame:
     """COLUMNS, then averaging, level and whatever else the records hold."""
     if files and files[0].product == "sites":
-        sites = pd.concat([file.rows for file in files]).drop_duplicates("site")
+        sites = pd.concat([file.rows for file in files]).dropna(subset=PLACE[:2]).drop_duplicates("site")
         return sites.reindex(columns=[*COLUMNS, "averaging", "level"]).reset_index(drop=True)
     files = sorted(files, key=lambda file: (-file.version, _PREFERRED_PRODUCTS.index(file.product)))
     parts = [_usable(file, wavelength, interpolation, min_level, all_columns) for file in files]
@@ -99,6 +99,9 @@ def tidy(
         types = {"site": object, "time": "datetime64[ns]", "averaging": object}
         return pd.DataFrame(columns=[*COLUMNS, "averaging", "level"], dtype=float).astype(types)
     table = pd.concat(parts, ignore_index=True)
+    codes, names = pd.factorize(table["site"])
+    spellings = {name.casefold(): name for name in names[::-1]}
+    table["site"] = np.array([spellings[name.casefold()] for name in names], dtype=object)[codes]
     inverted = np.array([file.product == "inversion" for file in files])[table["file"]]
     table = _once(table, inverted, all_columns)
     return table[[*COLUMNS, *table.columns.drop([*COLUMNS, "file"])]].reset_index(drop=True)
