@@ -39,6 +39,14 @@ Position = Annotated[
 MinLevel = Annotated[
     float | None, typer.Option(min=1, max=2, metavar="1.5|2", help="Leave out lower AERONET levels.")
 ]
+Variable = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The variable or column of AOD, if the file has several.")
+]
+Time = Annotated[str | None, typer.Option(metavar="DATE", help="The date or time to take from a series.")]
+BestQuality = Annotated[
+    bool, typer.Option("--best-quality", help="Only a result's unflagged pixels, and MODIS's of quality 3.")
+]
+Envelope = Annotated[str, typer.Option(metavar="modis|misr|gcos", help="The envelope on a scatter plot.")]
 
 
 def table_format(

@@ -45,6 +45,10 @@ def container(path: PathLike) -> str:
     return "gzip" if head.startswith(_GZIP) else "workbook" if head == _ZIP else "text"
 
 
+def is_table(path: PathLike) -> bool:
+    return container(path) in ("text", "gzip", "workbook")
+
+
 def _container_of_plain_file(path: PathLike) -> str:
     kind = identify(path)
     return "text" if kind == "unknown" else kind

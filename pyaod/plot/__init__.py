@@ -1,5 +1,20 @@
-"""Pictures of results."""
+"""What people look at: pictures, the validation report, and files for Google Earth and GIS."""
 
-from pyaod.plot._maps import picture_format, plot_result
+from pyaod.plot._comparisons import plot_scatter, plot_series, plot_sizes
+from pyaod.plot._export import export
+from pyaod.plot._figure import picture_format
+from pyaod.plot._maps import plot_mixing, plot_result
+from pyaod.plot._report import write_report
+from pyaod.plot._traces import plot_traces
 
-__all__ = ["picture_format", "plot_result"]
+__all__ = [
+    "export",
+    "picture_format",
+    "plot_mixing",
+    "plot_result",
+    "plot_scatter",
+    "plot_series",
+    "plot_sizes",
+    "plot_traces",
+    "write_report",
+]

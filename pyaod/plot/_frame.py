@@ -1,13 +1,14 @@
-"""Where a result's cells lie on the page: on latitude and longitude, or else on pixel axes."""
+"""Where a map's cells lie on the page: on latitude and longitude, or else on pixel axes."""
+
+from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from pyaod.plot._cells import cell_outlines
+from pyaod.io._aod import Cells
 
 _MARGIN = 0.03
 # A single row would otherwise give a panel too thin to label.
@@ -33,9 +34,17 @@ class MapFrame:
 
     labels = ("longitude (degrees east)", "latitude (degrees north)")
 
-    def __init__(self, outlines: np.ndarray, chosen: np.ndarray) -> None:
-        self._outlines, self._chosen = outlines, chosen
-        lowest, highest = outlines.min(axis=(0, 1)), outlines.max(axis=(0, 1))
+    def __init__(self, cells: Cells, chosen: np.ndarray) -> None:
+        self._cells, self._chosen = cells, chosen
+        if cells.edges is None:
+            self._outlines = cells.outlines(chosen)
+            lowest, highest = self._outlines.min(axis=(0, 1)), self._outlines.max(axis=(0, 1))
+        else:
+            ends = [
+                edges[[index.min(), index.max() + 1]]
+                for edges, index in zip(cells.edges, np.nonzero(chosen), strict=True)
+            ]
+            lowest, highest = np.sort(ends[::-1]).T
         middle = (lowest + highest) / 2
         degree_length = np.array([max(np.cos(np.radians(middle[1])), 0.05), 1.0])
         width, height = np.maximum((highest - lowest) * degree_length, 1e-4) * (1 + 2 * _MARGIN)
@@ -46,44 +55,30 @@ class MapFrame:
 
     def draw(self, axes: Axes, values: np.ndarray, colours: ScalarMappable) -> None:
         # Antialiasing would let the background show through along every shared edge.
-        cells = PolyCollection(
-            list(self._outlines),
-            array=values[self._chosen],
-            cmap=colours.cmap,
-            norm=colours.norm,
-            linewidths=0,
-            antialiaseds=False,
-            rasterized=True,
-        )
-        axes.add_collection(cells, autolim=False)
+        style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
+        if self._cells.edges is None:
+            outlines: Any = self._outlines
+            cells = PolyCollection(outlines, array=values[self._chosen], lw=0, antialiaseds=False, **style)
+            axes.add_collection(cells, autolim=False)
+        else:
+            axes.pcolormesh(*self._cells.edges[::-1], values, antialiased=False, **style)
         axes.set(xlim=self._limits[0], ylim=self._limits[1])
         axes.xaxis.set_major_formatter(FuncFormatter(_format_longitude))
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.locator_params(axis="x", nbins=6)
 
 
-def choose_frame(result: xr.Dataset, retrieved: np.ndarray) -> PixelFrame | MapFrame:
-    """A map if the result says where its retrieved cells are."""
-    positions = [result.variables.get(name) for name in ("latitude", "longitude")]
-    sizes = dict(zip(("y", "x"), retrieved.shape, strict=True))
-    arrays = [
-        position.set_dims(sizes).values.astype(np.float64)
-        for position in positions
-        if position is not None and position.ndim > 0 and set(position.dims) <= set(sizes)
-    ]
-    if len(arrays) < 2:
+def choose_frame(cells: Cells | None, retrieved: np.ndarray) -> PixelFrame | MapFrame:
+    """A map if it is known where the retrieved cells are."""
+    if cells is None:
         return PixelFrame(retrieved.shape)
-
-    latitude, longitude = arrays
-    located = np.isfinite(latitude) & np.isfinite(longitude)
+    located = cells.located
     # With nothing retrieved, the frame shows where the scene was.
     chosen = located & retrieved if retrieved.any() else located
-    one_place = located.sum() > 1 and np.ptp(latitude[located]) == np.ptp(longitude[located]) == 0
-    if not chosen.any() or one_place:
+    one_place = located.sum() > 1 and not np.ptp(cells.centres[located], axis=0).any()
+    if not chosen.any() or (one_place and not cells.scattered):
         return PixelFrame(retrieved.shape)
-    latitude, longitude = np.where(located, [latitude, longitude], np.nan)
-    pixel_size_km = float(result.attrs.get("pixel_size_km", 10.0))
-    return MapFrame(cell_outlines(latitude, longitude, chosen, pixel_size_km), chosen)
+    return MapFrame(cells, chosen)
 
 
 def _format_longitude(longitude: float, _position: int | None) -> str:

@@ -1,7 +1,8 @@
-"""Maps of a result's AOD and uncertainty."""
+"""Maps of AOD, its uncertainty and the mixing of components."""
 
+import warnings
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import islice
 
 import numpy as np
 import xarray as xr
@@ -11,15 +12,16 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from pyaod._files import PathLike, atomic_output
+from pyaod._files import PathLike
 from pyaod._netcdf import read_dataset
 from pyaod.errors import InputError
-from pyaod.io import open_result
+from pyaod.io import TableFormat, open_result
+from pyaod.io._aod import Field, Selection, Source, read_fields
+from pyaod.io._aod.gridded import dataset_fields
+from pyaod.plot._figure import finish, time_label
 from pyaod.plot._frame import MapFrame, PixelFrame, choose_frame
 
-_FORMATS = ("png", "jpg", "jpeg", "pdf", "svg")
 _GAP_COLOUR = "0.82"
-_DOTS_PER_INCH = 150
 
 
 @dataclass(frozen=True)
@@ -31,75 +33,106 @@ class _Panel:
     limits: tuple[float, float]
 
 
-def picture_format(path: PathLike) -> str:
-    """Return the format that the file's suffix asks for, or raise InputError."""
-    suffix = Path(path).suffix.lower().removeprefix(".")
-    if suffix not in _FORMATS:
-        raise InputError(f"{path}: a picture's name must end in one of .{', .'.join(_FORMATS)}")
-    return suffix
-
-
 def plot_result(
-    result: xr.Dataset | PathLike, path: PathLike, truth: xr.Dataset | PathLike | None = None
+    result: Source,
+    path: PathLike | None = None,
+    truth: xr.Dataset | PathLike | None = None,
+    *,
+    variable: str | None = None,
+    time: str | None = None,
+    table_format: TableFormat | None = None,
 ) -> Figure:
     """Draw AOD and its uncertainty, write the picture to `path` and return its figure.
 
-    `result` and `truth` are datasets or their files. With a truth, it and the error are drawn too.
+    `result` is anything that `read_aod` reads; `time` chooses from a series. With a simulation's `truth`, it
+    and the error are drawn too.
     """
-    file_format = picture_format(path)
-    name = "the result" if isinstance(result, xr.Dataset) else str(result)
-    result = result if isinstance(result, xr.Dataset) else open_result(result)
-    aod, uncertainty = _field(result, "aod", name), _field(result, "aod_sd", name)
-    true_aod = None if truth is None else _true_aod(truth, aod.shape)
-    wavelength = result["aod"].attrs.get("wavelength_nm")
-    panels = _panels(aod, uncertainty, true_aod, f"AOD at {wavelength:g} nm" if wavelength else "AOD")
-
-    frame = choose_frame(result, np.isfinite(aod))
-    figure, grid = _lay_out(len(panels), frame.aspect)
-    for axes, panel in zip(grid, panels, strict=True):
-        _draw_panel(figure, axes, panel, frame)
-    figure.suptitle(_title(result, np.isfinite(aod)), parse_math=False)
-    with atomic_output(path) as temporary:
-        figure.savefig(temporary, format=file_format, dpi=_DOTS_PER_INCH, bbox_inches="tight")
-    return figure
+    selection = Selection(variable, time=time, table_format=table_format or TableFormat())
+    fields = list(islice(read_fields(result, selection), 2))
+    if not fields:
+        raise InputError(f"{result if isinstance(result, str) else 'the table'}: has no pixel to draw")
+    field = fields[0]
+    if len(fields) > 1:
+        message = f"{field.name}: has several times; drawing {time_label(field)} (choose with --time)"
+        warnings.warn(message, stacklevel=2)
+    true_aod = None if truth is None else _true_aod(truth, field.aod.shape)
+    return finish(_draw(field, _panels(field, true_aod)), path)
 
 
-def _field(dataset: xr.Dataset, variable: str, name: str) -> np.ndarray:
-    if variable not in dataset:
-        raise InputError(f"{name}: the variable '{variable}' is missing")
-    field = dataset[variable]
-    if set(field.dims) != {"y", "x"} or field.size == 0 or field.dtype.kind not in "fiu":
-        raise InputError(f"{name}: {variable} must hold numbers on the dimensions (y, x)")
-    values = field.transpose("y", "x").values.astype(np.float64)
-    return np.where(np.isfinite(values), values, np.nan)
+def plot_mixing(result: xr.Dataset | PathLike, path: PathLike | None = None) -> Figure:
+    """Draw each component's fraction of a result's AOD. Components that are nowhere used are left out."""
+    result, name = named_result(result)
+    if "mixing" not in result or set(result["mixing"].dims) != {"y", "x", "component"}:
+        raise InputError(f"{name}: has no variable mixing on (y, x, component)")
+    mixing = result["mixing"].transpose("component", "y", "x").values
+    titles = [f"Component {number}" for number in result["component"].values]
+    if "component_name" in result.variables:
+        titles = [
+            f"{title}: {text}" for title, text in zip(titles, result["component_name"].values, strict=True)
+        ]
+    limits = (0.0, colour_limits(mixing)[1])
+    panels = [
+        _Panel(title, "fraction of AOD", values, "plasma", limits)
+        for title, values in zip(titles, mixing, strict=True)
+        if (values > 0).any() or not (mixing > 0).any()
+    ]
+    return finish(_draw(next(dataset_fields(result, name, Selection())), panels), path)
+
+
+def named_result(result: xr.Dataset | PathLike) -> tuple[xr.Dataset, str]:
+    return (result, "the result") if isinstance(result, xr.Dataset) else (open_result(result), str(result))
 
 
 def _true_aod(truth: xr.Dataset | PathLike, shape: tuple[int, ...]) -> np.ndarray:
     name = "the truth" if isinstance(truth, xr.Dataset) else str(truth)
     truth = truth if isinstance(truth, xr.Dataset) else read_dataset(truth, "truth", must_declare=False)
-    values = _field(truth, "aod", name)
+    values = next(dataset_fields(truth, name, Selection("aod"))).aod
     if values.shape != shape:
         raise InputError(f"{name}: aod has shape {values.shape}, but the result's is {shape}")
     return values
 
 
-def _panels(
-    aod: np.ndarray, uncertainty: np.ndarray, true_aod: np.ndarray | None, label: str
-) -> list[_Panel]:
-    limits = _limits(aod if true_aod is None else np.stack([aod, true_aod]))
+def _panels(field: Field, true_aod: np.ndarray | None) -> list[_Panel]:
+    aod, label = field.aod, field.label
+    limits = colour_limits(aod if true_aod is None else np.stack([aod, true_aod]))
     panels = [
-        _Panel("Retrieved", label, aod, "viridis", limits),
-        _Panel("Uncertainty", "standard deviation of AOD", uncertainty, "magma", _limits(uncertainty)),
+        _Panel(
+            "Retrieved" if field.variable == "aod" and np.isnat(field.end) else "Estimate",
+            label,
+            aod,
+            "viridis",
+            limits,
+        )
     ]
+    if "imputed" in field.values:
+        observed = np.where(field.values["imputed"] == 0, aod, np.nan)
+        panels = [
+            _Panel("Observed", label, observed, "viridis", limits),
+            _Panel("Filled", label, aod, "viridis", limits),
+        ]
+    if (sd := field.values.get("aod_sd")) is not None:
+        panels.append(_Panel("Uncertainty", "standard deviation", sd, "magma", colour_limits(sd)))
     if true_aod is not None:
         error = aod - true_aod
-        largest = _limits(np.abs(error))[1]
+        largest = colour_limits(np.abs(error))[1]
         panels.append(_Panel("Truth", label, true_aod, "viridis", limits))
         panels.append(_Panel("Error", "retrieved minus true AOD", error, "RdBu_r", (-largest, largest)))
     return panels
 
 
-def _limits(values: np.ndarray) -> tuple[float, float]:
+def _draw(field: Field, panels: list[_Panel]) -> Figure:
+    retrieved = np.isfinite(field.aod)
+    frame = choose_frame(field.cells, retrieved)
+    figure, grid = _lay_out(len(panels), frame.aspect)
+    for axes, panel in zip(grid, panels, strict=True):
+        _draw_panel(figure, axes, panel, frame)
+        axes.set_title(panel.title if len(panels) > 1 else "")
+    count = f"{retrieved.sum():,} of {retrieved.size:,} pixels{'' if retrieved.all() else ' (the rest grey)'}"
+    figure.suptitle(", ".join(filter(None, [field.product, time_label(field), count])), wrap=True)
+    return figure
+
+
+def colour_limits(values: np.ndarray) -> tuple[float, float]:
     """A colour range that a few extreme cells do not set."""
     finite = values[np.isfinite(values)]
     if finite.size == 0:
@@ -110,20 +143,21 @@ def _limits(values: np.ndarray) -> tuple[float, float]:
 
 
 def _lay_out(n_panels: int, aspect: float) -> tuple[Figure, list[Axes]]:
-    """Stack flat panels, such as a MISR block's; set the others in pairs."""
-    n_columns = 1 if aspect < 0.45 else 2
-    n_rows = n_panels // n_columns
-    width = 8.5 if n_columns == 1 else min(5.0, 6.0 / aspect)
+    """Stack flat panels, such as a MISR block's; set the others side by side."""
+    flat = aspect < 0.45
+    n_columns = 1 + (n_panels > 4) if flat else n_panels if n_panels < 4 else 2 + (n_panels > 4)
+    n_rows = -(-n_panels // n_columns)
+    width = 8.5 if flat else min(5.0, 6.0 / aspect)
     # The additions are inches for labels, colour bars and titles.
     size = (n_columns * (width + 1.8), n_rows * (width * aspect + 0.9) + 0.4)
     figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(w_pad=0.1))
-    return figure, list(figure.subplots(n_rows, n_columns, squeeze=False).flat)
+    return figure, [figure.add_subplot(n_rows, n_columns, number + 1) for number in range(n_panels)]
 
 
 def _draw_panel(figure: Figure, axes: Axes, panel: _Panel, frame: MapFrame | PixelFrame) -> None:
     colours = ScalarMappable(Normalize(*panel.limits), panel.colour_map)
     frame.draw(axes, panel.values, colours)
-    axes.set(title=panel.title, xlabel=frame.labels[0], ylabel=frame.labels[1], facecolor=_GAP_COLOUR)
+    axes.set(xlabel=frame.labels[0], ylabel=frame.labels[1], facecolor=_GAP_COLOUR)
     axes.set_box_aspect(frame.aspect)
     if np.isnan(panel.values).all():
         axes.text(0.5, 0.5, "no pixel retrieved", transform=axes.transAxes, ha="center", va="center")
@@ -135,15 +169,3 @@ def _draw_panel(figure: Figure, axes: Axes, panel: _Panel, frame: MapFrame | Pix
     bar_width = 0.15 / (axes.get_position().width * figure.get_figwidth())
     bar_axes = axes.inset_axes((1 + bar_width, 0, bar_width, 1))
     figure.colorbar(colours, cax=bar_axes, label=panel.label, extend=extend)
-
-
-def _title(result: xr.Dataset, retrieved: np.ndarray) -> str:
-    parts = [str(result.attrs[name]) for name in ("sensor", "method") if name in result.attrs]
-    if result.attrs.get("inputs") == "simulated":
-        parts.insert(0, "Simulated")
-    if "time" in result.variables and result["time"].dtype.kind == "M":
-        times = result["time"].values.ravel()
-        if (times := times[~np.isnat(times)]).size:
-            parts.append(f"{np.datetime_as_string(times.min(), unit='m').replace('T', ' ')} UTC")
-    count = f"{retrieved.sum():,} of {retrieved.size:,} pixels"
-    return ", ".join([*parts, count if retrieved.all() else f"{count} (the rest grey)"])

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pyaod import InputError, open_scene, plot_result
-from pyaod.plot._cells import cell_outlines
+from pyaod.io._aod import Cells
 from tests.io.examples import SMOKE_GRANULE, example_result
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -60,7 +60,7 @@ def test_outlines_lie_half_way_between_centres_even_beside_a_hole():
     latitude, longitude = (values.copy() for values in np.broadcast_arrays(LATITUDE, LONGITUDE))
     latitude[1, 2] = np.nan
     chosen = np.isfinite(latitude)
-    outlines = cell_outlines(latitude, longitude, chosen, 10.0)
+    outlines = Cells(latitude, longitude, 10.0).outlines(chosen)
     centres = np.stack([longitude[chosen], latitude[chosen]], axis=-1)
     corners = 0.05 * np.array([[-1, 1], [1, 1], [1, -1], [-1, -1]])
     assert_allclose(outlines, centres[:, np.newaxis] + corners, atol=1e-3)
@@ -103,8 +103,8 @@ def test_the_suffix_chooses_the_format(tmp_path):
 
 
 def test_unusable_input_is_refused(picture):
-    with pytest.raises(InputError, match="'aod_sd' is missing"):
-        plot_result(example_result().drop_vars("aod_sd"), picture)
+    with pytest.raises(InputError, match="--variable"):
+        plot_result(example_result().rename(aod="a", aod_sd="b"), picture)
     with pytest.raises(InputError, match=r"the truth: aod has shape \(2, 2\)"):
         plot_result(example_result(), picture, truth=example_result((2, 2)))
     assert not picture.exists()

@@ -71,7 +71,9 @@ def find_properties(columns: Sequence[str]) -> dict[str, int]:
     found = {
         key.format(nm): at for key, pattern in _PROPERTIES.items() for nm, at in _matches(names, pattern)
     }
-    radii = {at: name for at, name in enumerate(columns) if re.fullmatch(r"\d+([.,]\d+)?([eE][-+]?\d+)?", name)}
+    radii = {
+        at: name for at, name in enumerate(columns) if re.fullmatch(r"\d+([.,]\d+)?([eE][-+]?\d+)?", name)
+    }
     if len(radii) == _N_RADII:
         found |= {f"{SIZE_PREFIX}{float(name.replace(',', '.')):.4g}": at for at, name in radii.items()}
     return found

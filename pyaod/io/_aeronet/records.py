@@ -15,7 +15,15 @@ from pyaod.io._aeronet import columns as known
 from pyaod.io._aeronet.preamble import Preamble, parse_preamble
 from pyaod.io._delimited import RawTable, find_tables
 from pyaod.io._points import TableFormat
-from pyaod.io._roles import TEXT_ROLES, assign_roles, find_column, find_roles, read_roles, require_column, site_name
+from pyaod.io._roles import (
+    TEXT_ROLES,
+    assign_roles,
+    find_column,
+    find_roles,
+    read_roles,
+    require_column,
+    site_name,
+)
 from pyaod.io._text import container, read_lines
 
 PLACE = ["latitude", "longitude", "elevation"]
@@ -102,7 +110,7 @@ def _read_table(
     for role in PLACE:
         if role not in rows:
             rows[role] = preamble.place.get(role, np.nan)
-    rows["averaging"] = _averaging(table, roles, preamble, rows["time"])
+    rows["averaging"] = _averaging(table, roles, preamble, rows)
     rows["level"] = np.nan if level is None else _levels(cells[level])
     rows["level"] = rows["level"].fillna(preamble.level or np.nan)
     rows = rows.assign(**{name: table.numbers(cells, position) for name, position in numbers.items()})
@@ -150,17 +158,26 @@ def _levels(cells: pd.Series) -> np.ndarray:
     return np.array([float(f"{match[1]}.{match[2] or 0}") if match else np.nan for match in matches])[codes]
 
 
-def _averaging(table: RawTable, roles: dict[str, int], preamble: Preamble, times: pd.Series) -> str:
+def _averaging(
+    table: RawTable, roles: dict[str, int], preamble: Preamble, rows: pd.DataFrame
+) -> pd.Series | str:
     if "month" in roles and not roles.keys() & {"date", "time", "day", "day_of_year"}:
         return "month"
     # The web service's daily files, and those cut from their preamble, show it only by their counts.
     if preamble.daily or any(name.lower().startswith("n[") for name in table.columns):
         return "day"
-    if preamble.version:
-        return "none"
-    # Nor does a tidy table say it. Means are stamped with midnight or noon, and measurements all but never.
-    stamps = pd.DatetimeIndex(times.dropna().unique())
-    clocks = set((stamps - stamps.normalize()).unique() / pd.Timedelta(hours=1))
-    if clocks == {0} or (clocks <= {0, 12} and len(stamps) >= 5):
-        return "month" if len(stamps) > 2 and (stamps.day == 1).all() else "day"
-    return "none"
+    return "none" if preamble.version else infer_averaging(rows)
+
+
+def infer_averaging(rows: pd.DataFrame) -> pd.Series:
+    """For a table that does not say: a site's means are all stamped with midnight or noon."""
+    time = rows["time"]
+    hour = (time - time.dt.normalize()) / pd.Timedelta(hours=1)
+    signs = pd.DataFrame(
+        {"odd": hour % 12 > 0, "noon": hour == 12, "later": time.dt.day > 1, "known": hour >= 0}
+    )
+    counts = signs.groupby(rows["site"].to_numpy()).transform("sum")
+    # A few measurements could fall on noon by chance or by rounding.
+    means = (counts["odd"] == 0) & ((counts["noon"] == 0) | (counts["known"] >= 5))
+    monthly = means & (counts["later"] == 0) & (counts["known"] > 2)
+    return pd.Series(np.array(["none", "day", "month"], object)[means.astype(int) + monthly], rows.index)

@@ -129,7 +129,9 @@ def _usable(
             rows.drop(columns=["site", "time", *PLACE, "averaging", "level"]).notna().any(axis=1).to_numpy()
         )
     if not usable.any():
-        cause = "; --all-columns gives its other products" if file.product == "inversion" else ""
+        cause = " (it has one channel and no Angstrom exponent)" if len(file.channels) == 1 else ""
+        if file.product == "inversion":
+            cause += "; `pyaod aeronet --all-columns` gives its other products"
         wanted = "a value" if all_columns else f"AOD at {wavelength:g} nm{cause}"
         warnings.warn(f"{file.name}: no record gives {wanted}", stacklevel=2)
     placed = rows[["time", *PLACE[:2]]].notna().all(axis=1).to_numpy()

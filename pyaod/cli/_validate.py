@@ -1,0 +1,197 @@
+"""`pyaod validate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from pyaod.cli import _table_options as tables
+from pyaod.cli._arguments import Seed, check_outputs
+from pyaod.cli._progress import progress_bar
+from pyaod.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_NAMES = 10
+
+
+class _SpreadingAeronet(TyperGroup):
+    """Lets --aeronet take all the files that follow it, as a shell's wildcard lists them."""
+
+    allow_interspersed_args = True
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        option = ""
+        for argument in args:
+            if argument.startswith("-"):
+                option = argument.partition("=")[0]
+            elif option == "--aeronet" and spread[-1] != option:
+                spread.append(option)
+            spread.append(argument)
+        return super().parse_args(ctx, spread)
+
+
+app = typer.Typer(cls=_SpreadingAeronet, subcommand_metavar="", invoke_without_command=True)
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+@app.callback()
+def validate(
+    inputs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="RESULT...",
+            help="Results, NASA's products, gridded files or tables of pixels; or tables of match-ups.",
+        ),
+    ],
+    aeronet: Annotated[list[str] | None, _option("FILE...", "AERONET files, or tables of your own.")] = None,
+    protocol: Annotated[
+        str, _option("NAME", "lipponen, wang, chatterjee, li, or li-1, li-3, ... li-9.")
+    ] = "lipponen",
+    radius: Annotated[float | None, _option("KM", "Take the pixels within this distance of a site.")] = None,
+    box: Annotated[float | None, _option("DEGREES", "Take the pixels in a box this wide.")] = None,
+    minutes: Annotated[float | None, _option("N", "Take measurements this near the overpass.")] = None,
+    min_pixels: Annotated[int | None, _option("N", "The fewest pixels in a match-up.")] = None,
+    min_measurements: Annotated[int | None, _option("N", "The fewest measurements in a match-up.")] = None,
+    interpolation: Annotated[
+        str | None, _option("METHOD", "log-log, angstrom, angstrom-440-675 or quadratic.")
+    ] = None,
+    best_quality: tables.BestQuality = False,
+    min_level: tables.MinLevel = None,
+    by: Annotated[
+        list[str] | None, _option("GROUP", "Also score by site, region, season or range. Repeatable.")
+    ] = None,
+    report: Annotated[
+        str | None, _option("OUT.html", "Write a self-contained report.", "--report", "-o")
+    ] = None,
+    matchups: Annotated[str | None, _option("OUT.csv", "Write the match-ups.")] = None,
+    scores: Annotated[str | None, _option("OUT.csv", "Write the scores that are printed.")] = None,
+    sizes: Annotated[
+        bool, typer.Option("--sizes", help="Also compare size distributions with inversions.")
+    ] = False,
+    envelope: tables.Envelope = "modis",
+    resamples: Annotated[int, typer.Option(min=0, metavar="N", help="Bootstrap resamples.")] = 1000,
+    seed: Seed = 0,
+    variable: tables.Variable = None,
+    sd: Annotated[str | None, _option("COLUMN", "The uncertainty, in a table of match-ups.")] = None,
+    wavelength: Annotated[
+        float | None, _option("NM", "The wavelength of RESULT, if it does not say.")
+    ] = None,
+    pixel_size: Annotated[float | None, _option("KM", "The size of a table's pixels.")] = None,
+    values: tables.Values = None,
+    position: tables.Position = None,
+    columns: tables.Columns = None,
+    date_order: tables.DateOrder = None,
+    decimal: tables.Decimal = None,
+    sheet: tables.Sheet = None,
+) -> None:
+    """Score AOD against sun photometers."""
+    import pandas as pd
+
+    from pyaod import validation
+    from pyaod.io import write_points
+    from pyaod.validation._matchups import holds_matchups
+    from pyaod.validation._protocols import choose_protocol
+    from pyaod.validation._scores import check_envelope
+    from pyaod.validation._sizes import SIZE_PROTOCOL
+
+    check_outputs([report, matchups, scores], inputs=[*inputs, *(aeronet or ())])
+    if report and Path(report).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{report}: a report's name must end in .html; tables go to --matchups and --scores")
+    check_envelope(envelope)
+    table_format = tables.table_format(columns, date_order, decimal, sheet)
+    changes = {"radius_km": radius, "box_degrees": box, "minutes": minutes, "best_quality": best_quality}
+    rules = choose_protocol(
+        protocol,
+        **changes,
+        min_pixels=min_pixels,
+        min_measurements=min_measurements,
+        interpolation=interpolation,
+    )
+    if aeronet:
+        with progress_bar() as progress:
+            pairs = validation.collocate(
+                inputs,
+                aeronet,
+                rules,
+                variable=variable,
+                wavelength=wavelength,
+                pixel_size_km=pixel_size,
+                values=values or (),
+                position=tables.parse_position(position),
+                min_level=min_level,
+                table_format=table_format,
+                progress=progress,
+            )
+        description = f"{_names(inputs)} against {_names(aeronet)}. Protocol: {rules}."
+    elif sizes or min_level or any((*changes.values(), min_pixels, min_measurements)):
+        raise InputError("the options that choose pixels and measurements need --aeronet FILE...")
+    elif (variable and values) or holds_matchups(inputs[0], table_format):
+        names = variable or "retrieved", values or "measured"
+        options: dict[str, Any] = {"sd": sd, "wavelength": wavelength, "table_format": table_format}
+        options["interpolation"] = interpolation or "log-log"
+        pairs = pd.concat(
+            [validation.read_matchups(path, *names, **options) for path in inputs], ignore_index=True
+        )
+        description = f"The match-ups in {_names(inputs)}."
+    else:
+        raise InputError(
+            f"{inputs[0]}: give --aeronet FILE..., or for a table of match-ups --variable and --value"
+        )
+
+    distributions = None
+    if sizes and aeronet:
+        size_rules = choose_protocol(SIZE_PROTOCOL, **changes)
+        distributions = validation.compare_sizes(inputs, aeronet, size_rules, table_format=table_format)
+    groupings = [(), *(by or ())]
+    tables_of_scores = [
+        validation.score_matchups(pairs, group, resamples=resamples, seed=seed) for group in groupings
+    ]
+    _print(description, tables_of_scores, distributions)
+
+    if matchups:
+        write_points(pairs, matchups)
+    if scores:
+        joined = pd.concat(tables_of_scores, ignore_index=True)
+        write_points(joined[list(dict.fromkeys(["product", *(by or ()), *joined]))], scores)
+    if report:
+        from pyaod.plot import write_report
+
+        write_report(
+            pairs,
+            report,
+            description=description,
+            envelope=envelope,
+            sizes=distributions,
+            resamples=resamples,
+            seed=seed,
+        )
+    if written := [path for path in (matchups, scores, report) if path]:
+        print(f"\nWrote {', '.join(written)}")
+
+
+def _names(paths: list[str]) -> str:
+    names = ", ".join(Path(path).name for path in paths[:_MOST_NAMES])
+    return names + (f" and {len(paths) - _MOST_NAMES:,} more" if len(paths) > _MOST_NAMES else "")
+
+
+def _print(description: str, scores: list["pd.DataFrame"], sizes: "pd.DataFrame | None") -> None:
+    from pyaod.validation._sizes import size_cells
+    from pyaod.validation._text import as_text, score_cells
+
+    print(description)
+    if scores[0].empty:
+        print("\n0 match-ups, so there are no scores.")
+    else:
+        print(f"\n{as_text(score_cells(scores[0]), on_its_side=True)}")
+        for table in scores[1:]:
+            print(f"\n{as_text(score_cells(table, name_one_product=False))}")
+        print("\nBias is retrieved minus measured; ± is a bootstrap standard error.")
+    if sizes is not None and not sizes.empty:
+        print(f"\nSize distributions, retrieved / measured:\n{as_text(size_cells(sizes))}")

@@ -1,0 +1,211 @@
+"""AOD in a dataset: a result, a fused map, a filled cube, or anyone's swath or grid."""
+
+import re
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pyaod._netcdf import check_format
+from pyaod.errors import InputError
+from pyaod.io._aod.cells import Cells
+from pyaod.io._aod.field import (
+    NO_TIME,
+    QUANTILE_COLUMNS,
+    Field,
+    Selection,
+    choose_variable,
+    matches_time,
+    period_ends,
+)
+from pyaod.io._raster_netcdf import find_axes, reading, require_variable
+from pyaod.io._spectrum import wavelength_in_name
+
+_COMPANIONS = ("angstrom_exponent", "single_scattering_albedo", "quality_flag", "imputed")
+_POSITIONS = {
+    "latitude": (r"(.*_)?lat(itude)?", "degrees_north"),
+    "longitude": (r"(.*_)?lon(gitude)?", "degrees_east"),
+}
+_START_AND_END = (("start_time", "end_time"), ("time_coverage_start", "time_coverage_end"))
+_PIXEL_SIZE_KM = 10.0
+# Files that do not declare their fill use values beyond these.
+_FILL_LIMITS = (-999, 1e14)
+
+
+def dataset_fields(dataset: xr.Dataset, name: str, selection: Selection) -> Iterator[Field]:
+    """Yield a field for each time, reading one at a time."""
+    if kind := str(dataset.attrs.get("pyaod_format", "")).partition("/")[0]:
+        check_format(dataset, "result" if kind in ("scene", "table") else kind, name)
+    variable = selection.variable or _default_variable(dataset, name)
+    array = require_variable(dataset, variable)
+    if not array.size:
+        raise InputError(f"{name}: {variable} is empty")
+    places = {role: _find_position(dataset, array, role) for role in _POSITIONS}
+    scattered = array.ndim == 1 and all(place is not None for place in places.values())
+    axes = None if scattered else find_axes(array, name)
+    dims = array.dims if axes is None else (axes.y, axes.x)
+    series = None if axes is None else axes.time
+
+    def on_map(values: xr.Variable, index: int = 0) -> np.ndarray:
+        picks = {dim: index if dim == series else 0 for dim in values.dims if dim not in dims}
+        with reading(name):
+            layer = values.isel(picks).load().set_dims({dim: array.sizes[dim] for dim in dims})
+        return layer.transpose(*dims).values.reshape(array.sizes[dims[0]], -1)
+
+    size = selection.pixel_size_km or float(dataset.attrs.get("pixel_size_km", _PIXEL_SIZE_KM))
+    positions = [on_map(place) for place in places.values() if place is not None]
+    cells = _cells(
+        positions if len(positions) == 2 else _unproject(dataset, array, dims), size, scattered, name
+    )
+    layers = {"aod": array.variable, **_companions(dataset, array)}
+    if "quality_flag" not in layers:
+        selection.note_no_flags()
+    wavelength = selection.wavelength or _wavelength(dataset, array)
+    product = str(dataset.attrs.get("sensor", variable))
+    if kind and "method" in dataset.attrs:
+        product += f" ({dataset.attrs['method']})"
+    if dataset.attrs.get("inputs") == "simulated":
+        product = f"Simulated {product}"
+
+    clock = _find_time(dataset, array, series)
+    starts, ends = _periods(dataset, clock, series, array.sizes[series] if series else 1)
+    chosen = np.flatnonzero(matches_time(starts, selection.time if series else None))
+    if not chosen.size:
+        span = " to ".join(np.datetime_as_string(np.sort(starts)[[0, -1]], unit="m"))
+        raise InputError(f"{name}: has no time {selection.time}; it runs from {span}")
+    for index in chosen.tolist():
+        values = {key: _numbers(on_map(layer, index)) for key, layer in layers.items()}
+        if selection.best_quality and "quality_flag" in values:
+            values["aod"][values["quality_flag"] != 0] = np.nan
+        time = (
+            on_map(clock.variable, index)
+            if clock is not None and set(clock.dims) & set(dims)
+            else starts[index]
+        )
+        yield Field(name, product, variable, wavelength, values, cells, time, ends[index])
+
+
+def _default_variable(dataset: xr.Dataset, name: str) -> str:
+    bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
+    names = [
+        str(key)
+        for key, array in dataset.data_vars.items()
+        if array.ndim and array.dtype.kind in "fiu" and key not in bounds and key not in ("sd", "imputed")
+    ]
+    return choose_variable(names, name, ("aod", "predicted"))
+
+
+def _numbers(stored: np.ndarray) -> np.ndarray:
+    values: np.ndarray = stored.astype(np.float32 if stored.dtype == np.float32 else np.float64)
+    values[~((values > _FILL_LIMITS[0]) & (values < _FILL_LIMITS[1]))] = np.nan
+    return values
+
+
+def _companions(dataset: xr.Dataset, array: xr.DataArray) -> dict[str, xr.Variable]:
+    """The uncertainty and other maps that belong to this variable."""
+    by_name = {str(key).lower(): value for key, value in dataset.variables.items()}
+    own = str(array.name).lower()
+    candidates = [("aod_sd", f"{own}_sd"), ("aod_sd", f"{own}_uncertainty")]
+    if own in ("aod", "predicted") or "pyaod_format" in dataset.attrs:
+        candidates += [("aod_sd", "sd"), *((key, key) for key in _COMPANIONS)]
+    found = {
+        key: by_name[stored]
+        for key, stored in candidates
+        if stored in by_name and stored != own and set(by_name[stored].dims) == set(array.dims)
+    }
+    if own == "aod" and "aod_quantile" in dataset and "quantile" in dataset.coords:
+        for index, probability in enumerate(dataset["quantile"].values):
+            if key := QUANTILE_COLUMNS.get(round(float(probability), 3)):
+                found[key] = dataset["aod_quantile"].variable.isel(quantile=index)
+    return found
+
+
+def _find_position(dataset: xr.Dataset, array: xr.DataArray, role: str) -> xr.Variable | None:
+    pattern, units = _POSITIONS[role]
+    found = {
+        str(key): variable
+        for key, variable in dataset.variables.items()
+        if variable.ndim and set(variable.dims) <= set(array.dims) and variable.dtype.kind in "fiu"
+        if re.fullmatch(pattern, str(key).lower()) or variable.attrs.get("units") == units
+    }
+    # Of several, that of the same instrument: MISR_Latitude for MISR_AOD.
+    prefix = str(array.name).partition("_")[0]
+    return found[min(found, key=lambda key: (not key.startswith(prefix), len(key)))] if found else None
+
+
+def _unproject(dataset: xr.Dataset, array: xr.DataArray, dims: tuple[Hashable, ...]) -> list[np.ndarray]:
+    mapping = array.attrs.get("grid_mapping", array.encoding.get("grid_mapping"))
+    if mapping not in dataset.variables or not all(dim in dataset.coords for dim in dims):
+        return []
+    from pyproj import CRS, Transformer
+    from pyproj.exceptions import ProjError
+
+    with suppress(ProjError):
+        crs = CRS.from_cf(dict(dataset[mapping].attrs))
+        y, x = (
+            dataset[dim].values * (1000 if dataset[dim].attrs.get("units") == "km" else 1) for dim in dims
+        )
+        return list(
+            Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform(*np.meshgrid(x, y))[::-1]
+        )
+    return []
+
+
+def _cells(positions: list[np.ndarray], size: float, scattered: bool, name: str) -> Cells | None:
+    if not positions:
+        return None
+    latitude, longitude = (_numbers(values) for values in positions)
+    if (np.abs(latitude) > 90.001).any() or (np.abs(longitude) > 540).any():
+        raise InputError(
+            f"{name}: its latitudes or longitudes are out of range; are they swapped or projected?"
+        )
+    cells = Cells(latitude, longitude, size, scattered)
+    return cells if cells.located.any() else None
+
+
+def _wavelength(dataset: xr.Dataset, array: xr.DataArray) -> float | None:
+    if "wavelength_nm" in array.attrs:
+        return float(array.attrs["wavelength_nm"])
+    if match := re.search(r"(\d\.\d+) ?(?:micro|um|µm)|(\d{3,4}) ?nm", str(array.attrs.get("long_name"))):
+        return round(float(match[1]) * 1000, 3) if match[1] else float(match[2])
+    return wavelength_in_name(str(array.name))
+
+
+def _find_time(dataset: xr.Dataset, array: xr.DataArray, series: Hashable | None) -> xr.DataArray | None:
+    dated = [
+        key
+        for key, variable in dataset.variables.items()
+        if variable.dtype.kind == "M"
+        and all(dim in array.dims or variable.sizes[dim] == 1 for dim in variable.dims)
+    ]
+    return dataset[min(dated, key=lambda key: (key != series, key != "time"))] if dated else None
+
+
+def _periods(
+    dataset: xr.Dataset, clock: xr.DataArray | None, series: Hashable | None, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The start of each layer, and its end if it is a mean."""
+    unknown = np.full(count, NO_TIME)
+    if clock is None:
+        for keys in _START_AND_END:
+            stated = [dataset.attrs.get(key) for key in keys]
+            with suppress(ValueError, TypeError):
+                start, end = (
+                    pd.to_datetime(stated, utc=True, format="ISO8601").tz_localize(None).as_unit("ns").values
+                )
+                # A granule's few minutes are an overpass, not a period.
+                is_period = end - start >= np.timedelta64(1, "h")
+                if count == 1 and not np.isnat(start):
+                    return np.array([start]), np.array([end]) if is_period else unknown
+        return unknown, unknown
+    if clock.size != count or (count > 1 and clock.dims != (series,)):
+        return unknown, unknown
+    times = clock.values.astype("datetime64[ns]").ravel()
+    bounds = dataset.variables.get(clock.attrs.get("bounds", clock.encoding.get("bounds", "time_bnds")))
+    if bounds is not None and bounds.dtype.kind == "M" and bounds.size == 2 * count:
+        starts, ends = bounds.values.astype("datetime64[ns]").reshape(count, 2).T
+        return starts, np.where(ends > starts, ends, NO_TIME)
+    # A retrieval is of one moment, even at midnight.
+    return times, unknown if "method" in dataset.attrs and not series else period_ends(times)

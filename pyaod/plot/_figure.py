@@ -1,0 +1,54 @@
+"""What all pictures share: their formats, and the last steps."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from pyaod._files import PathLike, atomic_output
+from pyaod.errors import InputError
+from pyaod.io._aod import Field
+
+RETRIEVED_COLOUR, MEASURED_COLOUR = "#0072b2", "#d55e00"
+_FORMATS = ("png", "jpg", "jpeg", "pdf", "svg")
+_DOTS_PER_INCH = 150
+
+
+def picture_format(path: PathLike) -> str:
+    """Return the format that the file's suffix asks for, or raise InputError."""
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    if suffix not in _FORMATS:
+        raise InputError(f"{path}: a picture's name must end in one of .{', .'.join(_FORMATS)}")
+    return suffix
+
+
+def finish(figure: Figure, path: PathLike | None) -> Figure:
+    """Keep names from files as plain text, and write the picture if there is a path."""
+    for text in figure.findobj(Text):
+        if "$" in text.get_text() and "mathdefault" not in text.get_text():
+            text.set(parse_math=False, wrap=False)
+    if path is not None:
+        file_format = picture_format(path)
+        with atomic_output(path) as temporary:
+            figure.savefig(temporary, format=file_format, dpi=_DOTS_PER_INCH, bbox_inches="tight")
+    return figure
+
+
+def panel_grid(count: int, width: float, height: float) -> tuple[Figure, list]:
+    """Up to three panels a row, each of this size in inches."""
+    n_columns = 2 if count == 4 else min(count, 3)
+    n_rows = -(-count // n_columns)
+    figure = Figure(figsize=(n_columns * width, n_rows * height), layout="constrained")
+    return figure, [figure.add_subplot(n_rows, n_columns, number + 1) for number in range(count)]
+
+
+def time_label(field: Field) -> str:
+    first, last = field.span
+    if np.isnat(first):
+        return ""
+    day = np.timedelta64(1, "D")
+    if last - first < day - np.timedelta64(1, "m"):
+        return f"{np.datetime_as_string(first, unit='m').replace('T', ' ')} UTC"
+    dates = np.datetime_as_string(np.array([first, last - np.timedelta64(1, "s")]), unit="D")
+    return " to ".join(dict.fromkeys(dates))

@@ -1,0 +1,82 @@
+"""The table of match-ups, and reading one that was made earlier or elsewhere."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pyaod._files import PathLike
+from pyaod.errors import InputError
+from pyaod.io._aod.field import QUANTILE_COLUMNS
+from pyaod.io._points import TableFormat, find_point_table, load_points
+from pyaod.io._roles import find_column, site_name
+from pyaod.io._spectrum import check_conversion, convert, fit_exponent, wavelength_in_name
+from pyaod.io._text import is_table
+
+# A field's values, and their names in a match-up.
+ESTIMATES = {"aod": "retrieved", "aod_sd": "sd"} | {name: name[4:] for name in QUANTILE_COLUMNS.values()}
+COLUMNS = [
+    *("product", "site", "time", "latitude", "longitude", "wavelength", "measured"),
+    *ESTIMATES.values(),
+    *("n_pixels", "n_measurements"),
+]
+
+
+def holds_matchups(path: PathLike, table_format: TableFormat) -> bool:
+    """Whether this is a table of match-ups under pyaod's own names."""
+    names = ["retrieved", "measured"]
+    if not is_table(path):
+        return False
+    columns = find_point_table(path, names, table_format).columns
+    return all(find_column(columns, name) is not None for name in names)
+
+
+def read_matchups(
+    path: PathLike,
+    retrieved: str = "retrieved",
+    measured: Sequence[str] | str = "measured",
+    *,
+    sd: str | None = None,
+    wavelength: float | None = None,
+    interpolation: str = "log-log",
+    table_format: TableFormat | None = None,
+) -> pd.DataFrame:
+    """Read a table with a satellite's and a photometer's AOD in each row. The names given are its columns.
+
+    Several `measured` columns, with their wavelengths in their names, are interpolated to `wavelength`: by
+    default that in the name of `retrieved`, or 550 nm. Rows that lack either AOD are left out.
+    """
+    table_format = table_format or TableFormat()
+    measured = [measured] if isinstance(measured, str) else list(measured)
+    table = find_point_table(path, [retrieved, *measured], table_format)
+    own = [name for name in COLUMNS[5:] if retrieved == "retrieved" and name in table.columns]
+    points = load_points(table, [retrieved, *measured, *([sd] if sd else []), *own], (), table_format)
+
+    wavelength = wavelength or wavelength_in_name(retrieved)
+    stated = [wavelength_in_name(name) for name in measured]
+    ground = points[measured[0]].to_numpy()
+    if len(measured) > 1:
+        if len({nm for nm in stated if nm}) < len(measured):
+            raise InputError(
+                f"{table.name}: each of several measured columns needs its wavelength in its name"
+            )
+        wavelength = wavelength or 550.0
+        check_conversion(wavelength, interpolation)
+        order = np.argsort(np.array(stated))
+        channels, aod = np.array(stated)[order], points[measured].to_numpy()[:, order]
+        ground = convert(channels, aod, fit_exponent(channels, aod), wavelength, interpolation)
+    elif wavelength and stated[0] and abs(stated[0] - wavelength) > 10:
+        raise InputError(
+            f"{table.name}: {measured[0]} is not at {wavelength:g} nm; give two or more channels"
+        )
+
+    product: object = retrieved
+    if own and (position := find_column(table.columns, "product")) is not None:
+        product = [site_name(name, table.name) for name in table.load([], [position])[position]]
+    points = points.assign(product=product, retrieved=points[retrieved], measured=ground)
+    if sd:
+        points["sd"] = points[sd]
+    if "wavelength" not in points:
+        points["wavelength"] = wavelength or np.nan
+    points = points[[name for name in COLUMNS if name in points]]
+    return points.dropna(subset=["retrieved", "measured"]).reset_index(drop=True)
