@@ -20,7 +20,8 @@ from pyaod.io._text import container, read_lines, read_sheets
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN_LINES = 200
-_CHUNK_LINES = 20_000
+# A chunk of this size stays in the processor's cache while it is checked and parsed.
+_CHUNK_LINES, _CHUNK_FIELDS = 20_000, 450_000
 _SAMPLE_ROWS = 50
 
 # Says how much a row looks like the header that is sought; 0 for not at all.
@@ -50,7 +51,7 @@ class RawTable:
             return self._from_rows(rows, wanted)
         lines = islice(read_lines(self.path), self.header_line, None)
         parts, first = [], self.header_line + 1
-        while chunk := _next_chunk(lines):
+        while chunk := _next_chunk(lines, min(_CHUNK_LINES, _CHUNK_FIELDS // len(self.columns) + 1)):
             parts.append(self._from_lines(chunk, first, wanted, texts))
             first += len(chunk)
         parts = [part for part in parts if len(part)]
@@ -198,9 +199,9 @@ def _trim(row: list[str]) -> list[str]:
     return cells
 
 
-def _next_chunk(lines: Iterator[str]) -> list[str]:
+def _next_chunk(lines: Iterator[str], count: int) -> list[str]:
     """The next lines, ending outside any quoted field."""
-    chunk = list(islice(lines, _CHUNK_LINES))
+    chunk = list(islice(lines, count))
     n_quotes = sum(line.count('"') for line in chunk if '"' in line)
     while n_quotes % 2 and (line := next(lines, None)) is not None:
         chunk.append(line)
