@@ -46,7 +46,13 @@ def container(path: PathLike) -> str:
 
 
 def is_table(path: PathLike) -> bool:
-    return container(path) in ("text", "gzip", "workbook")
+    kind = container(path)
+    return kind in ("gzip", "workbook") or (kind == "text" and not _is_tiff(path))
+
+
+def _is_tiff(path: PathLike) -> bool:
+    with open(path, "rb") as file:
+        return file.read(3) in (b"II*", b"MM\0", b"II+")
 
 
 def _container_of_plain_file(path: PathLike) -> str:

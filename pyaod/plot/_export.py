@@ -100,10 +100,11 @@ def _write_geotiff(path: PathLike, fields: Sequence[Field], raster: Raster) -> N
         with memory.open(
             height=height, width=width, count=len(bands), crs="EPSG:4326", transform=transform, **profile
         ) as file:
-            file.update_tags(product=fields[0].product, quantity=fields[0].label)
+            file.update_tags(product=fields[0].product, long_name=fields[0].label)
             for number, (key, field) in enumerate(bands, 1):
                 file.write(raster.sample(field.values[key]), number)
                 file.set_band_description(number, key if len(fields) == 1 else f"{key} {time_label(field)}")
-                file.update_tags(number, time=time_label(field))
+                if not np.isnat(start := field.span[0]):
+                    file.update_tags(number, start=f"{np.datetime_as_string(start, unit='s')}Z")
         with atomic_output(path) as temporary:
             temporary.write_bytes(memory.read())

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+import pyaod
 from pyaod._files import PathLike
 from pyaod.errors import InputError
 from pyaod.io import TableFormat, open_result, read_aeronet
@@ -34,8 +35,6 @@ def compare_sizes(
 
     There is a row for each site, time (the overpass) and radius (um), with `retrieved` and `measured`.
     """
-    from pyaod.retrieval._properties import size_distribution
-
     protocol = choose_protocol(protocol)
     table = read_aeronet(aeronet, all_columns=True, table_format=table_format)
     columns = [name for name in table if name.startswith(SIZE_PREFIX)]
@@ -49,7 +48,10 @@ def compare_sizes(
         is_dataset = isinstance(source, xr.Dataset)
         result, name = (source, "the result") if is_dataset else (open_result(source), str(source))
         field = next(dataset_fields(result, name, Selection(best_quality=protocol.best_quality)))
-        volume = size_distribution(result, radius=radii).transpose("radius", "y", "x").values
+        try:
+            volume = pyaod.size_distribution(result, radius=radii).transpose("radius", "y", "x").values
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
         field = replace(field, values=field.values | dict(zip(columns, volume, strict=True)))
         near.append(pixels_near(field, ground, protocol, names))
     pairs = match(pd.concat(near, ignore_index=True), ground, protocol, columns)

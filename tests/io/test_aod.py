@@ -108,3 +108,20 @@ def test_no_point_within_a_real_swath_falls_between_cells(data_folder):
     cells = Cells(latitude, longitude, 3)
     assert (cells.containing(points[:, 1], points[:, 0]) >= 0).all()
     assert (cells.containing(points[:, 1] + 8, points[:, 0]) == -1).all()
+
+
+def test_a_geotiff_export_of_maiac_has_a_band_for_each_orbit(data_folder):
+    rasterio = pytest.importorskip("rasterio")
+    (path,) = data_folder.glob("maiac/mumbai_2025/*A2025014*")
+    with rasterio.open(path) as file:
+        assert_allclose(read_aod(path)["aod"], file.read(masked=True).compressed() / 1000)
+    assert set(read_aod(path)["time"].dt.strftime("%Y%j%H%M")) >= {"20250140600", "20250140910"}
+    assert read_aod(path).attrs["wavelength_nm"] == 470
+    with pytest.raises(InputError, match=r"Optical_Depth_047 holds .* no AOD"):
+        read_aod(data_folder / "maiac/mexico_city/aod_cli_ZMVM_2022_01_10.tif")
+
+
+def test_a_series_at_scattered_points():
+    places = {"latitude": ("point", [1.0, 5.0]), "longitude": ("point", [2.0, 3.0])}
+    series = xr.Dataset({"aod": (("time", "point"), [[0.1, 0.2]])}, {"time": [NOON], **places})
+    assert read_aod(series).values[:, 1:].tolist() == [[1, 2, 0.1], [5, 3, 0.2]]

@@ -124,3 +124,9 @@ def test_unusable_requests_are_refused():
     ):
         with pytest.raises(InputError):
             Protocol(**options)
+
+
+def test_a_weekly_cube_takes_the_whole_week():
+    cube = example_cube().isel(time=[0]).assign_attrs(period="week")
+    ground = measurements(41.4, 11.6, (0, 1440 * 6, 1440 * 7), (0.2, 0.4, 0.9))
+    assert_allclose(collocate(cube, ground, "wang")["measured"], [0.3])

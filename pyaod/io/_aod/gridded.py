@@ -11,15 +11,18 @@ import xarray as xr
 from pyaod._netcdf import check_format
 from pyaod.errors import InputError
 from pyaod.io._aod.cells import Cells
+from pyaod.io._aod.clock import find_periods, find_time
 from pyaod.io._aod.field import (
     NO_TIME,
     QUANTILE_COLUMNS,
     Field,
     Selection,
     choose_variable,
+    is_aod,
     matches_time,
     period_ends,
 )
+from pyaod.io._raster_grid import LONLAT, dataset_grid
 from pyaod.io._raster_netcdf import find_axes, reading, require_variable
 from pyaod.io._spectrum import wavelength_in_name
 
@@ -28,8 +31,7 @@ _POSITIONS = {
     "latitude": (r"(.*_)?lat(itude)?", "degrees_north"),
     "longitude": (r"(.*_)?lon(gitude)?", "degrees_east"),
 }
-_START_AND_END = (("start_time", "end_time"), ("time_coverage_start", "time_coverage_end"))
-_PIXEL_SIZE_KM = 10.0
+_PIXEL_SIZE_KM, _LARGEST_AOD = 10.0, 50
 # Files that do not declare their fill use values beyond these.
 _FILL_LIMITS = (-999, 1e14)
 
@@ -43,10 +45,8 @@ def dataset_fields(dataset: xr.Dataset, name: str, selection: Selection) -> Iter
     if not array.size:
         raise InputError(f"{name}: {variable} is empty")
     places = {role: _find_position(dataset, array, role) for role in _POSITIONS}
-    scattered = array.ndim == 1 and all(place is not None for place in places.values())
-    axes = None if scattered else find_axes(array, name)
-    dims = array.dims if axes is None else (axes.y, axes.x)
-    series = None if axes is None else axes.time
+    series, dims = _dimensions(array, places, name)
+    scattered = len(dims) == 1
 
     def on_map(values: xr.Variable, index: int = 0) -> np.ndarray:
         picks = {dim: index if dim == series else 0 for dim in values.dims if dim not in dims}
@@ -57,7 +57,7 @@ def dataset_fields(dataset: xr.Dataset, name: str, selection: Selection) -> Iter
     size = selection.pixel_size_km or float(dataset.attrs.get("pixel_size_km", _PIXEL_SIZE_KM))
     positions = [on_map(place) for place in places.values() if place is not None]
     cells = _cells(
-        positions if len(positions) == 2 else _unproject(dataset, array, dims), size, scattered, name
+        positions if len(positions) == 2 else _unproject(dataset, array, name), size, scattered, name
     )
     layers = {"aod": array.variable, **_companions(dataset, array)}
     if "quality_flag" not in layers:
@@ -69,14 +69,17 @@ def dataset_fields(dataset: xr.Dataset, name: str, selection: Selection) -> Iter
     if dataset.attrs.get("inputs") == "simulated":
         product = f"Simulated {product}"
 
-    clock = _find_time(dataset, array, series)
-    starts, ends = _periods(dataset, clock, series, array.sizes[series] if series else 1)
+    clock = find_time(dataset, array, series)
+    starts, ends = find_periods(dataset, clock, series, array.sizes[series] if series else 1)
     chosen = np.flatnonzero(matches_time(starts, selection.time if series else None))
     if not chosen.size:
         span = " to ".join(np.datetime_as_string(np.sort(starts)[[0, -1]], unit="m"))
         raise InputError(f"{name}: has no time {selection.time}; it runs from {span}")
     for index in chosen.tolist():
         values = {key: _numbers(on_map(layer, index)) for key, layer in layers.items()}
+        if is_aod(variable) and (values["aod"] > _LARGEST_AOD).any():
+            largest = np.nanmax(values["aod"])
+            raise InputError(f"{name}: {variable} holds {largest:g}, which is no AOD; declare its scale or fill")
         if selection.best_quality and "quality_flag" in values:
             values["aod"][values["quality_flag"] != 0] = np.nan
         time = (
@@ -85,6 +88,18 @@ def dataset_fields(dataset: xr.Dataset, name: str, selection: Selection) -> Iter
             else starts[index]
         )
         yield Field(name, product, variable, wavelength, values, cells, time, ends[index])
+
+
+def _dimensions(
+    array: xr.DataArray, places: dict[str, xr.Variable | None], name: str
+) -> tuple[Hashable | None, tuple[Hashable, ...]]:
+    """The dimension of time, if any, and those of a map or of a list of points."""
+    along = {dim for place in places.values() if place is not None for dim in place.dims}
+    others = [dim for dim in array.dims if dim not in along]
+    if len(along) == 1 and all(place is not None for place in places.values()) and others in ([], ["time"]):
+        return next(iter(others), None), tuple(along)
+    axes = find_axes(array, name)
+    return axes.time, (axes.y, axes.x)
 
 
 def _default_variable(dataset: xr.Dataset, name: str) -> str:
@@ -135,22 +150,10 @@ def _find_position(dataset: xr.Dataset, array: xr.DataArray, role: str) -> xr.Va
     return found[min(found, key=lambda key: (not key.startswith(prefix), len(key)))] if found else None
 
 
-def _unproject(dataset: xr.Dataset, array: xr.DataArray, dims: tuple[Hashable, ...]) -> list[np.ndarray]:
-    mapping = array.attrs.get("grid_mapping", array.encoding.get("grid_mapping"))
-    if mapping not in dataset.variables or not all(dim in dataset.coords for dim in dims):
+def _unproject(dataset: xr.Dataset, array: xr.DataArray, name: str) -> list[np.ndarray]:
+    if array.attrs.get("grid_mapping", array.encoding.get("grid_mapping")) not in dataset.variables:
         return []
-    from pyproj import CRS, Transformer
-    from pyproj.exceptions import ProjError
-
-    with suppress(ProjError):
-        crs = CRS.from_cf(dict(dataset[mapping].attrs))
-        y, x = (
-            dataset[dim].values * (1000 if dataset[dim].attrs.get("units") == "km" else 1) for dim in dims
-        )
-        return list(
-            Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform(*np.meshgrid(x, y))[::-1]
-        )
-    return []
+    return list(dataset_grid(dataset, array, find_axes(array, name)).centres(LONLAT)[::-1])
 
 
 def _cells(positions: list[np.ndarray], size: float, scattered: bool, name: str) -> Cells | None:
@@ -171,41 +174,3 @@ def _wavelength(dataset: xr.Dataset, array: xr.DataArray) -> float | None:
     if match := re.search(r"(\d\.\d+) ?(?:micro|um|µm)|(\d{3,4}) ?nm", str(array.attrs.get("long_name"))):
         return round(float(match[1]) * 1000, 3) if match[1] else float(match[2])
     return wavelength_in_name(str(array.name))
-
-
-def _find_time(dataset: xr.Dataset, array: xr.DataArray, series: Hashable | None) -> xr.DataArray | None:
-    dated = [
-        key
-        for key, variable in dataset.variables.items()
-        if variable.dtype.kind == "M"
-        and all(dim in array.dims or variable.sizes[dim] == 1 for dim in variable.dims)
-    ]
-    return dataset[min(dated, key=lambda key: (key != series, key != "time"))] if dated else None
-
-
-def _periods(
-    dataset: xr.Dataset, clock: xr.DataArray | None, series: Hashable | None, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The start of each layer, and its end if it is a mean."""
-    unknown = np.full(count, NO_TIME)
-    if clock is None:
-        for keys in _START_AND_END:
-            stated = [dataset.attrs.get(key) for key in keys]
-            with suppress(ValueError, TypeError):
-                start, end = (
-                    pd.to_datetime(stated, utc=True, format="ISO8601").tz_localize(None).as_unit("ns").values
-                )
-                # A granule's few minutes are an overpass, not a period.
-                is_period = end - start >= np.timedelta64(1, "h")
-                if count == 1 and not np.isnat(start):
-                    return np.array([start]), np.array([end]) if is_period else unknown
-        return unknown, unknown
-    if clock.size != count or (count > 1 and clock.dims != (series,)):
-        return unknown, unknown
-    times = clock.values.astype("datetime64[ns]").ravel()
-    bounds = dataset.variables.get(clock.attrs.get("bounds", clock.encoding.get("bounds", "time_bnds")))
-    if bounds is not None and bounds.dtype.kind == "M" and bounds.size == 2 * count:
-        starts, ends = bounds.values.astype("datetime64[ns]").reshape(count, 2).T
-        return starts, np.where(ends > starts, ends, NO_TIME)
-    # A retrieval is of one moment, even at midnight.
-    return times, unknown if "method" in dataset.attrs and not series else period_ends(times)

@@ -9,10 +9,11 @@ from typing import Any, TypeAlias
 import pandas as pd
 import xarray as xr
 
-from pyaod._files import PathLike
+from pyaod._files import PathLike, identify
 from pyaod.errors import InputError
 from pyaod.io import _modis
 from pyaod.io._aod.field import Field, Selection, choose_variable
+from pyaod.io._aod.geotiff import geotiff_dataset
 from pyaod.io._aod.gridded import dataset_fields
 from pyaod.io._aod.modis import modis_field, modis_fields
 from pyaod.io._aod.tables import frame_fields, table_fields
@@ -20,9 +21,10 @@ from pyaod.io._hdf4 import read_hdf4
 from pyaod.io._misr import read_misr_aod
 from pyaod.io._misr.granule import parse_name, recognise
 from pyaod.io._points import TableFormat
+from pyaod.io._raster_geotiff import is_geotiff
 from pyaod.io._raster_netcdf import open_gridded
 from pyaod.io._readers import _naming
-from pyaod.io._text import container
+from pyaod.io._text import is_table
 
 Source: TypeAlias = PathLike | xr.Dataset | pd.DataFrame
 
@@ -68,10 +70,13 @@ def read_fields(source: Source, selection: Selection) -> Iterator[Field]:
         if missing := [key for key in ("time", "latitude", "longitude", variable) if key not in source]:
             raise InputError(f"the table has no column {missing[0]!r}")
         yield from frame_fields(source, "the table", variable, selection)
-    elif (kind := container(source)) == "hdf4":
-        yield from _hdf4_fields(source, selection)
-    elif not kind.startswith("netcdf"):
+    elif is_table(source):
         yield from table_fields(source, selection)
+    elif identify(source) == "hdf4":
+        yield from _hdf4_fields(source, selection)
+    elif is_geotiff(source):
+        dataset = geotiff_dataset(source, selection.variable)
+        yield from dataset_fields(dataset, str(source), replace(selection, variable=None))
     elif recognise(source):
         yield from _misr_fields(source, selection)
     else:
@@ -88,6 +93,8 @@ def _hdf4_fields(path: PathLike, selection: Selection) -> Iterator[Field]:
         yield field
     elif parse_name(Path(path).name, path) or parse_name(granule.metadata("LOCALGRANULEID") or "", path):
         yield from _misr_fields(path, selection)
+    elif "Optical_Depth_055" in granule.shapes:
+        raise InputError(f"{path}: is a MAIAC tile; `pyaod maiac` screens it and makes a cube that can be read")
     else:
         raise InputError(f"{path}: is not a MODIS or MISR Level 2 aerosol product (its name is {product})")
 
