@@ -14,7 +14,7 @@ import pandas as pd
 from pyaod.validation import collocate, read_matchups, score_matchups
 from pyaod.validation._text import as_text, score_cells
 
-CHANNELS = {nm: f"mean_AOT_{nm}_l20" for nm in (500, 870)}
+CHANNELS = {nm: f"mean_AOT_{nm}_l20" for nm in (440, 500, 870)}
 MEXICO_CITY = (19.3336, -99.1817)
 
 
@@ -34,15 +34,18 @@ def direct_scores(retrieved, measured):
 
 
 def paired(name, column, wavelength, folder):
-    """The photometer's AOD is interpolated in log-log between 500 and 870 nm."""
+    """The photometer's AOD lies on the log-log line through 500 and 870 nm; 440 nm stands in for either."""
     path = folder / "fusion" / name
     table = pd.read_csv(path)
-    short, long = table[CHANNELS[500]], table[CHANNELS[870]]
-    usable = (short > 0) & (long > 0) & (table[column] > -999)
-    short, long = short[usable], long[usable]
-    measured = short * (long / short) ** (np.log(wavelength / 500) / np.log(870 / 500))
-    matchups = read_matchups(path, column, [CHANNELS[500], CHANNELS[870]])
-    return matchups, direct_scores(table[column][usable], measured)
+    measured = pd.Series(np.nan, table.index)
+    for short, long in ((500, 870), (440, 870), (440, 500)):
+        first, second = (table[CHANNELS[nm]].where(lambda aod: aod > 0) for nm in (short, long))
+        measured = measured.fillna(
+            first * (second / first) ** (np.log(wavelength / short) / np.log(long / short))
+        )
+    usable = measured.notna() & (table[column] > -999)
+    matchups = read_matchups(path, column, list(CHANNELS.values()))
+    return matchups, direct_scores(table[column][usable], measured[usable])
 
 
 def mexico_city(folder):

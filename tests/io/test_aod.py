@@ -114,9 +114,14 @@ def test_a_geotiff_export_of_maiac_has_a_band_for_each_orbit(data_folder):
     rasterio = pytest.importorskip("rasterio")
     (path,) = data_folder.glob("maiac/mumbai_2025/*A2025014*")
     with rasterio.open(path) as file:
-        assert_allclose(read_aod(path)["aod"], file.read(masked=True).compressed() / 1000)
-    assert set(read_aod(path)["time"].dt.strftime("%Y%j%H%M")) >= {"20250140600", "20250140910"}
-    assert read_aod(path).attrs["wavelength_nm"] == 470
+        counts, stamps = (
+            file.read(masked=True),
+            [stamp[:-1] for stamp in file.tags()["Orbit_time_stamp"].split()],
+        )
+    points = read_aod(path)
+    assert_allclose(points["aod"], counts.compressed() / 1000)
+    assert_array_equal(points["time"].dt.strftime("%Y%j%H%M"), np.repeat(stamps, counts.count(axis=(1, 2))))
+    assert points.attrs["wavelength_nm"] == 470
     with pytest.raises(InputError, match=r"Optical_Depth_047 holds .* no AOD"):
         read_aod(data_folder / "maiac/mexico_city/aod_cli_ZMVM_2022_01_10.tif")
 

@@ -28,9 +28,9 @@ def test_a_result_without_positions_is_drawn_on_pixel_axes(picture):
     assert matplotlib.image.imread(picture).shape[1] > 1000
 
 
-def test_truth_shares_the_scale_and_the_error_is_centred(picture):
+def test_truth_shares_the_scale_and_the_error_is_centred():
     result = example_result((32, 128)).assign_attrs(inputs="simulated")
-    figure = plot_result(result, picture, truth=result - 0.05)
+    figure = plot_result(result, truth=result - 0.05)
     retrieved, _, truth, error = (axes.images[0] for axes in figure.axes)
     assert retrieved.get_clim() == truth.get_clim()
     assert_allclose(error.get_array(), 0.05)
@@ -39,19 +39,19 @@ def test_truth_shares_the_scale_and_the_error_is_centred(picture):
     assert figure.get_suptitle().startswith("Simulated")
 
 
-def test_a_map_is_framed_on_the_retrieved_cells_and_leaves_gaps(picture):
+def test_a_map_is_framed_on_the_retrieved_cells_and_leaves_gaps():
     result = example_result(latitude=LATITUDE, longitude=LONGITUDE)
     result["aod"][:, 3:] = np.nan
     result["latitude"][1, 1] = np.nan
-    axes = plot_result(result, picture).axes[0]
+    axes = plot_result(result).axes[0]
     assert axes.get_xlabel().startswith("longitude")
     assert_allclose(axes.get_xlim(), (9.95, 10.25), atol=0.02)
     assert_array_equal(axes.collections[0].get_array(), np.delete(result["aod"].values[:, :3], 4))
 
 
-def test_the_date_line_does_not_split_a_map(picture):
+def test_the_date_line_does_not_split_a_map():
     result = example_result(latitude=LATITUDE, longitude=[179.7, 179.8, 179.9, -180, -179.9, -179.8])
-    axes = plot_result(result, picture).axes[0]
+    axes = plot_result(result).axes[0]
     assert np.ptp(axes.get_xlim()) < 1
     assert axes.xaxis.get_major_formatter()(180.1) == "\N{MINUS SIGN}179.9"
 
@@ -67,17 +67,17 @@ def test_outlines_lie_half_way_between_centres_even_beside_a_hole():
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 6), (4, 1)])
-def test_thin_results_have_cells_with_area(picture, shape):
+def test_thin_results_have_cells_with_area(shape):
     result = example_result(shape, latitude=LATITUDE[: shape[0]], longitude=LONGITUDE[: shape[1]])
-    paths = plot_result(result, picture).axes[0].collections[0].get_paths()
+    paths = plot_result(result).axes[0].collections[0].get_paths()
     assert len(paths) == result["aod"].size
     assert all((np.ptp(path.vertices, axis=0) > 0.05).all() for path in paths)
 
 
 @pytest.mark.parametrize("latitude", [np.nan, 40.0])
-def test_useless_positions_fall_back_to_pixel_axes(picture, latitude):
+def test_useless_positions_fall_back_to_pixel_axes(latitude):
     result = example_result(latitude=latitude, longitude=10.0)
-    assert plot_result(result, picture).axes[0].get_xlabel() == "column"
+    assert plot_result(result).axes[0].get_xlabel() == "column"
 
 
 @pytest.mark.parametrize("positions", [{}, {"latitude": LATITUDE, "longitude": LONGITUDE}])

@@ -17,14 +17,18 @@ def result():
     names = [part.name for part in builtin_sensor("misr").with_components([2, 6]).components]
     result = swath((4, 4)).assign_coords(component=[2, 6], component_name=("component", names))
     result["aod"].attrs["wavelength_nm"] = 557.54
-    return result.assign(mixing=(("y", "x", "component"), np.ones((4, 4, 1)) * [0.7, 0.3])).assign_attrs(sensor="MISR")
+    return result.assign(mixing=(("y", "x", "component"), np.ones((4, 4, 1)) * [0.7, 0.3])).assign_attrs(
+        sensor="MISR"
+    )
 
 
 def write_inversions(path, curves):
     """Simulated inversions at the pixel in row 1, column 2, by time of day."""
     header = "Site,Date(dd:mm:yyyy),Time(hh:mm:ss),Latitude(Degrees),Longitude(Degrees),"
     lines = [header + ",".join(f"{radius:.6f}" for radius in RADII)]
-    lines += [f"A,01:06:2020,{time},40.026,10.13," + ",".join(map(str, curve)) for time, curve in curves.items()]
+    lines += [
+        f"A,01:06:2020,{time},40.026,10.13," + ",".join(map(str, curve)) for time, curve in curves.items()
+    ]
     path.write_text("\n".join(lines))
     return path
 

@@ -2,10 +2,8 @@
 
 import re
 from collections.abc import Hashable, Iterator
-from contextlib import suppress
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from pyaod._netcdf import check_format
@@ -13,14 +11,12 @@ from pyaod.errors import InputError
 from pyaod.io._aod.cells import Cells
 from pyaod.io._aod.clock import find_periods, find_time
 from pyaod.io._aod.field import (
-    NO_TIME,
     QUANTILE_COLUMNS,
     Field,
     Selection,
     choose_variable,
     is_aod,
     matches_time,
-    period_ends,
 )
 from pyaod.io._raster_grid import LONLAT, dataset_grid
 from pyaod.io._raster_netcdf import find_axes, reading, require_variable
@@ -79,7 +75,9 @@ def dataset_fields(dataset: xr.Dataset, name: str, selection: Selection) -> Iter
         values = {key: _numbers(on_map(layer, index)) for key, layer in layers.items()}
         if is_aod(variable) and (values["aod"] > _LARGEST_AOD).any():
             largest = np.nanmax(values["aod"])
-            raise InputError(f"{name}: {variable} holds {largest:g}, which is no AOD; declare its scale or fill")
+            raise InputError(
+                f"{name}: {variable} holds {largest:g}, which is no AOD; declare its scale or fill"
+            )
         if selection.best_quality and "quality_flag" in values:
             values["aod"][values["quality_flag"] != 0] = np.nan
         time = (

@@ -94,7 +94,9 @@ def _hdf4_fields(path: PathLike, selection: Selection) -> Iterator[Field]:
     elif parse_name(Path(path).name, path) or parse_name(granule.metadata("LOCALGRANULEID") or "", path):
         yield from _misr_fields(path, selection)
     elif "Optical_Depth_055" in granule.shapes:
-        raise InputError(f"{path}: is a MAIAC tile; `pyaod maiac` screens it and makes a cube that can be read")
+        raise InputError(
+            f"{path}: is a MAIAC tile; `pyaod maiac` screens it and makes a cube that can be read"
+        )
     else:
         raise InputError(f"{path}: is not a MODIS or MISR Level 2 aerosol product (its name is {product})")
 
