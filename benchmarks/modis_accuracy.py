@@ -1,4 +1,4 @@
-"""Accuracy of `dark-target` and `bar`: against NASA on real granules, and Lipponen's tables on simulated ones.
+"""`dark-target` and `bar` against NASA on real granules, and Lipponen's tables on simulated ones.
 
 python -m benchmarks.modis_accuracy [--quick]
 """
@@ -17,9 +17,9 @@ from scipy.special import ndtri
 
 import pyaod
 from benchmarks.modis_scenes import changed, simulate, stations, with_climatology
+from pyaod import Bar, retrieve
 from pyaod.io._approximation_error import find_region, read_approximation_error
 from pyaod.retrieval._bar import build_approximation_error
-from tests.retrieval.modis_methods import retrieve
 from tests.retrieval.test_real_granules import read_nasa
 
 LEVELS = np.array([0.5, 0.8, 0.9, 0.95, 0.99])
@@ -46,7 +46,7 @@ def against_nasa(paths, method):
         nasa, best = read_nasa(path)
         cells = np.isfinite(nasa)
         if cells.any():
-            aod = retrieve(pyaod.open_scene(path), method).aod.to_numpy()
+            aod = retrieve(pyaod.open_scene(path), method=method).aod.to_numpy()
             n_cells, n_retrieved = n_cells + cells.sum(), n_retrieved + np.isfinite(aod[cells]).sum()
             pairs[path.name[:22]] = np.array([nasa[cells & best], aod[cells & best]])
     pooled = np.hstack(list(pairs.values()))
@@ -85,14 +85,13 @@ def simulated_study(granules, authors_errors, n_training, n_tests, folder, seed=
     found = defaultdict(list)
     for _, granule in product(range(n_tests), granules):
         simulated, scene = draw(granule)
-        results = {
-            f"bar, {'with' if error else 'no'} error model, {'with' if spatial else 'no'} spatial prior": retrieve(
-                scene, "bar", approximation_error=error, spatial=spatial
-            )
-            for error, spatial in product([learnt, False], [True, False])
-        }
-        results["bar, built-in priors"] = retrieve(simulated.scene, "bar")
-        results["dark-target"] = retrieve(simulated.scene, "dark-target")
+        results = {}
+        for error, spatial in product(["on", "off"], repeat=2):
+            options = Bar(approximation_error=learnt if error == "on" else False, spatial=spatial == "on")
+            name = f"bar, error model {error}, spatial prior {spatial}"
+            results[name] = retrieve(scene, method="bar", bar=options)
+        results["bar, built-in priors"] = retrieve(simulated.scene, method="bar")
+        results["dark-target"] = retrieve(simulated.scene, method="dark-target")
         cells = np.isfinite(simulated.aod)
         for name, result in results.items():
             truth, aod, sd = (np.asarray(a)[cells] for a in (simulated.aod, result.aod, result.aod_sd))
@@ -119,7 +118,7 @@ def main():
     granules = [scene for scene in scenes if np.isfinite(scene.reflectance[:, :, 0]).sum() > 2000]
     errors = read_approximation_error(folder / "approximationerror.json")
     with tempfile.TemporaryDirectory() as scratch:
-        found = simulated_study(granules, errors, *((3, 1) if quick else (8, 6)), scratch)
+        found = simulated_study(granules, errors, *((3, 1) if quick else (6, 6)), scratch)
     rows = {name: scores(*values[:2]) for name, values in found.items()}
     for row in rows.values():
         row["less rmse"] = 1 - row["rmse"] / rows["dark-target"]["rmse"]

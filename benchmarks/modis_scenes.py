@@ -1,4 +1,4 @@
-"""Simulated MODIS granules in real geometry, with an aerosol model and a surface that retrievals get wrong."""
+"""Simulated MODIS granules in real geometry, with an aerosol model and surface that retrievals get wrong."""
 
 from dataclasses import fields
 from typing import NamedTuple
@@ -72,7 +72,7 @@ def without_clouds(granule, rng):
 
 
 def simulate(granule, rng):
-    """Keeps the granule's geometry, clouds, scatter and fine model, and takes its 2.1 um band as the surface."""
+    """Keeps the granule's geometry, clouds and scatter, and takes its 2.1 um band as the surface."""
     true_model = rng.choice(
         [
             model
@@ -113,7 +113,7 @@ def simulate(granule, rng):
 
 
 def with_climatology(simulated, error, rng):
-    """The scene with a surface prior that is wrong by `error`, a mean and covariance at the top of the air."""
+    """The scene with a surface prior that is wrong by `error`: a mean and covariance above the air."""
     draws = np.stack([patchy(simulated.scene, rng) for _ in range(4)], axis=-1)
     wrong = (simulated.surface - (error[0] + draws @ np.linalg.cholesky(error[1]).T) / TRANSMITTANCE).clip(
         0.001

@@ -10,9 +10,6 @@ from pyaod.errors import InputError
 if TYPE_CHECKING:
     from pyaod.retrieval._bar import Bar
 
-# Without an `app`, the search for commands would take the function that has this module's name for one.
-app = typer.Typer(hidden=True)
-
 _COVARIANCE = "KM,NUGGET,SILL,POWER"
 _ERROR_WORDS = {"built-in": True, "none": False}
 

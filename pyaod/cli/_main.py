@@ -27,7 +27,7 @@ app = typer.Typer(
 # The module _NAME holds the command or group of commands NAME.
 for module in pkgutil.iter_modules([os.path.dirname(__file__)]):
     name = module.name.lstrip("_")
-    if name not in ("main", "arguments", "progress", "summary"):
+    if name != "main" and not name.endswith("_options"):
         loaded = import_module(f"pyaod.cli.{module.name}")
         if hasattr(loaded, "app"):
             app.add_typer(loaded.app, name=name.replace("_", "-"))

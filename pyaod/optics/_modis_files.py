@@ -1,6 +1,5 @@
 """NASA's Dark Target land tables: a text file of fixed columns for each band, in version 1 or 4."""
 
-import math
 import re
 from dataclasses import dataclass
 from typing import NoReturn
@@ -13,8 +12,9 @@ from pyaod.io._text import container, read_lines
 
 N_MODELS, N_NODES = 5, 7
 
-# Fortran drops the E of an exponent that has three digits.
-_EXPONENT = re.compile(r"[dD]|(?<=\d)(?=[+-]\d{3}$)")
+# As Fortran writes them, which is strict enough to show a line that has slipped out of its columns.
+# An exponent has two digits, or if it is very small three and no E.
+_NUMBER = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+))(?:[EeDd]([+-]\d\d)|(-\d{3}))?")
 
 
 @dataclass(frozen=True)
@@ -63,12 +63,10 @@ class _Reader:
         for label, width in fields:
             text = line[start + label : start + label + width].strip()
             start += label + width
-            try:
-                numbers.append(float(_EXPONENT.sub("e", text)))
-            except ValueError:
+            match = _NUMBER.fullmatch(text)
+            if match is None:
                 self.fail(f"line {self.number} has {text!r} in columns {start - width + 1}-{start}")
-        if not all(map(math.isfinite, numbers)):
-            self.fail(f"line {self.number} has a number that is not finite")
+            numbers.append(float(f"{match[1]}e{match[2] or match[3] or 0}"))
         return numbers
 
     def row(self, label: int, width: int, count: int) -> list[float]:

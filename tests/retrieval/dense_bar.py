@@ -7,6 +7,7 @@ from scipy.optimize import Bounds, minimize
 from tests.twins import spline
 
 TABLE_1 = (50, 0.0025, 0.1, 1.5), (50, 0.01, 0.25, 1.5)
+NO_ERROR = np.zeros(4), np.zeros((4, 4))
 
 
 def great_circle(latitude, longitude):
