@@ -1,10 +1,29 @@
 """Variograms, kriging, and the fusion of ground stations with satellites (Chatterjee et al. 2010)."""
 
 from pyaod.fusion._covariance import Covariance
+from pyaod.fusion._cycles import cycle_variograms
+from pyaod.fusion._fuse import Fusion, fuse
+from pyaod.fusion._gridding import Gridding, grid_aod
 from pyaod.fusion._kriging import Kriging
 from pyaod.fusion._least_squares import fit_variogram
 from pyaod.fusion._likelihood import fit_covariance
 from pyaod.fusion._nearest import krige_nearest
+from pyaod.fusion._output import save
+from pyaod.fusion._periods import Subset
 from pyaod.fusion._variogram import variogram
 
-__all__ = ["Covariance", "Kriging", "fit_covariance", "fit_variogram", "krige_nearest", "variogram"]
+__all__ = [
+    "Covariance",
+    "Fusion",
+    "Gridding",
+    "Kriging",
+    "Subset",
+    "cycle_variograms",
+    "fit_covariance",
+    "fit_variogram",
+    "fuse",
+    "grid_aod",
+    "krige_nearest",
+    "save",
+    "variogram",
+]

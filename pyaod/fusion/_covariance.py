@@ -70,6 +70,8 @@ class Covariance:
         return self.variance - self(distance)
 
     def __str__(self) -> str:
+        if self.sill == 0:
+            return f"no spatial correlation: nugget {self.nugget:.4g}, sill 0"
         power = f", power {self.power:.3g}" if self.model == "powered-exponential" else ""
         return (
             f"{self.model}{power}: nugget {self.nugget:.4g}, sill {self.sill:.4g}, "

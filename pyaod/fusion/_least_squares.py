@@ -22,7 +22,7 @@ def fit_variogram(variogram: xr.Dataset, model: str = "exponential", *, weights:
     """
     check_model(model)
     check_weights(weights)
-    variogram = pool_lags(variogram)
+    variogram = pool(variogram, "lag") if "lag" in variogram["n_pairs"].dims else variogram
     filled = variogram["n_pairs"].values > 0
     n_pairs, distance, semivariance, upper = (
         variogram[name].values[filled] for name in ("n_pairs", "distance", "semivariance", "upper")
@@ -62,16 +62,10 @@ def check_weights(weights: str) -> None:
         raise InputError(f"the weights are {' or '.join(WEIGHTS)}, not {weights!r}")
 
 
-def pool_lags(variogram: xr.Dataset) -> xr.Dataset:
-    if "lag" not in variogram.dims:
-        return variogram
+def pool(variogram: xr.Dataset, dim: str) -> xr.Dataset:
     n_pairs = variogram["n_pairs"]
-    return (
-        variogram[["semivariance", "distance"]]
-        .weighted(n_pairs)
-        .mean("lag", keep_attrs=True)
-        .assign(n_pairs=n_pairs.sum("lag"))
-    )
+    means = variogram[["semivariance", "distance"]].weighted(n_pairs).mean(dim, keep_attrs=True)
+    return means.assign(n_pairs=n_pairs.sum(dim, keep_attrs=True))
 
 
 def _minimise(cost: Callable[[float], float], candidates: np.ndarray) -> float:

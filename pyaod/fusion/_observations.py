@@ -67,7 +67,7 @@ def observe(
     key = step * len(table) + find_places(points, rounding_distance(points))
     _, first, row, counts = np.unique(key, return_index=True, return_inverse=True, return_counts=True)
     means = np.column_stack([np.bincount(row, column) / counts for column in table[:, 2:].T])
-    trend = _make_trend(tuple(drift), means[:, 1:])
+    trend = make_trend(tuple(drift), means[:, 1:])
     starts = np.searchsorted(step[first], np.arange(len(labels) + 1))
     periods = {label: slice(*starts[i : i + 2]) for i, label in enumerate(labels)}
     return Observations(
@@ -92,7 +92,7 @@ def number_periods(period: ArrayLike | None, n_rows: int) -> tuple[np.ndarray, l
     return step.astype(np.int64), list(labels)
 
 
-def _make_trend(names: tuple[str, ...], drift: np.ndarray) -> Trend:
+def make_trend(names: tuple[str, ...], drift: np.ndarray) -> Trend:
     if len(drift) <= len(names):
         raise InputError(
             f"{len(drift)} station(s) cannot determine a constant and the coefficients of {', '.join(names)}"

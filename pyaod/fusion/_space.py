@@ -67,8 +67,10 @@ def rounding_distance(points: np.ndarray) -> float:
 
 def find_places(points: np.ndarray, within: float) -> np.ndarray:
     """A label for each point, shared by those that steps of at most `within` connect."""
-    # Exact repeats go first, or a long record at one site would list every pair of its rows.
-    distinct, which = np.unique(points, axis=0, return_inverse=True)
+    # Near repeats go first, or a long record at one site would list every pair of its rows.
+    coarse = np.round(points / (within / 8 or 1))
+    _, chosen, which = np.unique(coarse, axis=0, return_index=True, return_inverse=True)
+    distinct = points[chosen]
     first, second = KDTree(distinct).query_pairs(within, output_type="ndarray").T
     links = coo_array((np.ones(len(first)), (first, second)), shape=(len(distinct),) * 2)
     return connected_components(links, directed=False)[1][which.ravel()]

@@ -1,10 +1,10 @@
-"""The largest differences from gstat's and KT3D's answers."""
+"""Comparisons with gstat, with KT3D and with real match-ups."""
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 
-from pyaod.fusion import Covariance, Kriging
+from pyaod.fusion import Covariance, Kriging, Subset, fuse
 
 GSTAT = {
     "ok": Covariance(sill=0.59, range_parameter=300, nugget=0.05),
@@ -65,3 +65,14 @@ def kt3d_error(folder, case):
     kriging = Kriging(x, y, values, covariance, drift=drift(x, y), planar=True)
     estimate = kriging.predict(columns, rows[:, None], drift=drift(columns, rows[:, None]))
     return np.abs(estimate.value - answer).max()
+
+
+def fuse_triples(folder, region, months=None, **options):
+    box = {"east": (-85, 0, -50, 90), "west": (-170, 0, -105, 90), "all": None}[region]
+    return fuse(
+        folder / "fusion/aeronet_misr_modis_triples.csv",
+        "aeronet_550_derived",
+        {"misr": "mean_AOD0558b", "modis": "mean_AOD0550corr-l"},
+        subset=Subset(region=box, months=months),
+        **options,
+    )

@@ -1,6 +1,7 @@
 """The textbook forms, with no shortcuts."""
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import block_diag
 
 
@@ -34,3 +35,18 @@ def simulate_stations(covariance, n_stations, n_periods=1, seed=0, west=-90.0):
         "period": np.repeat(np.arange(n_periods), n_stations),
     }
     return stations, block_diag(*[between] * n_periods)
+
+
+def station_table(covariance, west=-90.0):
+    """15 simulated sites, once a week for 4 weeks from 1 January 2020."""
+    stations, _ = simulate_stations(covariance, 15, 4, west=west)
+    return pd.DataFrame(
+        {
+            "site": [f"s{index % 15}" for index in range(60)],
+            "time": np.datetime64("2020-01-01") + 7 * stations["period"],
+            "latitude": stations["y"],
+            "longitude": stations["x"],
+            "aod": stations["values"],
+            **stations["drift"],
+        }
+    )

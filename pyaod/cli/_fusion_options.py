@@ -1,0 +1,125 @@
+"""Options that `pyaod variogram`, `pyaod grid` and `pyaod fuse` share."""
+
+import glob
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pyaod.cli._arguments import parse_list
+from pyaod.errors import InputError
+
+if TYPE_CHECKING:
+    from pyaod.fusion import Gridding, Subset
+
+_BOX = "W,S,E,N"
+
+Start = Annotated[
+    str | None, typer.Option(metavar="DATE", help="The first date to use; periods count from it.")
+]
+End = Annotated[str | None, typer.Option(metavar="DATE", help="The last date to use.")]
+Months = Annotated[str | None, typer.Option(metavar="9,10,11", help="Use only these months.")]
+Within = Annotated[
+    str | None, typer.Option(metavar=_BOX, help="Use only the stations or points in this box.")
+]
+Model = Annotated[str, typer.Option(metavar="NAME", help="exponential, spherical or powered-exponential.")]
+Planar = Annotated[
+    str | None, typer.Option(metavar="X,Y", help="Columns of planar coordinates, in place of degrees.")
+]
+Picture = Annotated[str | None, typer.Option(metavar="FILE.png", help="Also draw the result.")]
+Cell = Annotated[float | None, typer.Option(metavar="DEGREES", help="The size of a cell. Default: 0.2.")]
+Bounds = Annotated[str | None, typer.Option(metavar=_BOX, help="The grid's edges. Default: the pixels'.")]
+Variables = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--variable", metavar="NAME=VARIABLE", help="What to read of a satellite, if not its usual AOD."
+    ),
+]
+BestQuality = Annotated[bool, typer.Option("--best-quality", help="Use only pixels of the best quality.")]
+
+
+def parse_subset(
+    start: str | None, end: str | None, months: str | None, within: str | None = None
+) -> "Subset":
+    from pyaod.fusion import Subset
+
+    return Subset(
+        start=start,
+        end=end,
+        months=None if months is None else parse_list("--months", months, int),
+        region=None if within is None else parse_list("--within", within, float),
+    )
+
+
+def parse_planar(text: str | None) -> bool | tuple[str, str]:
+    if text is None:
+        return False
+    if text.count(",") != 1:
+        raise InputError(f"--planar names two columns, such as x,y, not {text!r}")
+    x, y = text.split(",")
+    return x.strip(), y.strip()
+
+
+def parse_pairs(option: str, form: str, texts: Sequence[str] | None) -> list[tuple[str, str]]:
+    pairs = [text.partition("=")[::2] for text in texts or ()]
+    for text, pair in zip(texts or (), pairs, strict=True):
+        if not all(pair):
+            raise InputError(f"{option} takes {form}, not {text!r}")
+    return pairs
+
+
+def expand(path: str) -> list[str]:
+    """A folder's files or a pattern's matches: after NAME=, the shell leaves patterns and ~ alone."""
+    path = os.path.expanduser(path)
+    if os.path.isfile(path):
+        return [path]
+    pattern = os.path.join(glob.escape(path), "*") if os.path.isdir(path) else path
+    # NASA's downloads come with metadata and browse images.
+    others = (".xml", ".met", ".jpg", ".png", ".md5")
+    files = [
+        file
+        for file in glob.glob(pattern, recursive=True)
+        if os.path.isfile(file) and not file.endswith(others)
+    ]
+    if not files:
+        raise InputError(
+            f"{path}: {'the folder holds no data file' if os.path.isdir(path) else 'no such file'}"
+        )
+    return sorted(files)
+
+
+def parse_gridding(
+    satellites: Sequence[tuple[str, str]],
+    cell: float | None,
+    bounds: str | None,
+    variables: list[str] | None,
+    best_quality: bool,
+) -> tuple["Gridding", list[str]]:
+    """The gridding, and all of its files."""
+    from pyaod.fusion import Gridding
+
+    files: dict[str, dict[str, str]] = {}
+    for name, path in satellites:
+        # A file that two patterns match counts once.
+        files.setdefault(name, {}).update({os.path.realpath(file): file for file in expand(path)})
+    gridding = Gridding(
+        satellites={name: list(own.values()) for name, own in files.items()},
+        cell_size=Gridding.cell_size if cell is None else cell,
+        bounds=None if bounds is None else parse_list("--bounds", bounds, float),
+        variables=dict(parse_pairs("--variable", "NAME=VARIABLE", variables)),
+        best_quality=best_quality,
+    )
+    return gridding, [file for own in files.values() for file in own]
+
+
+def check_picture(picture: str | None) -> None:
+    if picture is not None:
+        from pyaod.plot import picture_format
+
+        picture_format(picture)
+
+
+def report_written(*paths: str | None) -> None:
+    if written := [path for path in paths if path is not None]:
+        print(f"Wrote {', '.join(written)}")

@@ -1,0 +1,126 @@
+"""`pyaod variogram`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pyaod.cli import _fusion_options as options
+from pyaod.cli._arguments import Threads, check_outputs
+from pyaod.cli._progress import progress_bar
+from pyaod.cli._table_options import Columns, DateOrder, Decimal, Sheet, table_format
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+def variogram(
+    inputs: Annotated[
+        list[str], typer.Argument(metavar="INPUT...", help="Tables of points, granules, results or grids.")
+    ],
+    value: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column or variable. Default: AOD.")
+    ] = None,
+    drift: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="Remove the trend in this column. Repeatable.")
+    ] = None,
+    output: Annotated[
+        str | None,
+        typer.Option("--output", "-o", metavar="OUT.csv", help="The bins: CSV, or netCDF with the fits."),
+    ] = None,
+    fits: Annotated[
+        str | None, typer.Option(metavar="FITS.csv", help="The pooled fit and each cycle's.")
+    ] = None,
+    picture: options.Picture = None,
+    cycle: Annotated[
+        str, typer.Option(metavar="16D", help="Only points of one cycle are paired; 'all' pairs any.")
+    ] = "16D",
+    max_lag: Annotated[
+        int | None, typer.Option(min=0, metavar="DAYS", help="Add a space-time variogram up to this lag.")
+    ] = None,
+    bins: Annotated[int, typer.Option(metavar="N", help="Number of distance bins.")] = 15,
+    max_distance: Annotated[
+        float | None, typer.Option(metavar="KM", help="Where the bins end. Default: a third of the extent.")
+    ] = None,
+    model: options.Model = "exponential",
+    weights: Annotated[
+        str, typer.Option(metavar="near|pairs", help="Favour short distances, or count all pairs alike.")
+    ] = "near",
+    planar: options.Planar = None,
+    start: options.Start = None,
+    end: options.End = None,
+    months: options.Months = None,
+    within: options.Within = None,
+    threads: Threads = None,
+    columns: Columns = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> None:
+    """Measure how AOD decorrelates in space and time, and fit nugget, sill and range."""
+    from pyaod import fusion
+    from pyaod.io import write_points
+
+    files = [file for path in inputs for file in options.expand(path)]
+    check_outputs([output, fits, picture], inputs=files)
+    options.check_picture(picture)
+    with progress_bar() as progress:
+        result = fusion.cycle_variograms(
+            files,
+            value,
+            drift or (),
+            cycle=cycle,
+            max_lag=max_lag,
+            bins=bins,
+            max_distance=max_distance,
+            model=model,
+            weights=weights,
+            subset=options.parse_subset(start, end, months, within),
+            planar=options.parse_planar(planar),
+            table_format=table_format(columns, date_order, decimal, sheet),
+            threads=threads,
+            progress=progress,
+        )
+    if output is not None:
+        fusion.save(result, output)
+    if fits is not None:
+        write_points(_fits(result), fits)
+    if picture is not None:
+        from pyaod.plot import plot_variogram
+
+        plot_variogram(result, picture)
+    print(_summary(result))
+    options.report_written(output, fits, picture)
+
+
+def _fits(result: "xr.Dataset") -> "pd.DataFrame":
+    import pandas as pd
+
+    from pyaod.fusion._cycles import PARAMETERS
+
+    parts = [pd.DataFrame({name: [result[name].sum().item()] for name in ("n_pairs", *PARAMETERS)})]
+    if "time" in result.dims:
+        own = {name: result[f"cycle_{name}"].values for name in PARAMETERS}
+        parts.append(
+            pd.DataFrame({"cycle": result["time"], "n_pairs": result["cycle_n_pairs"].sum("bin"), **own})
+        )
+    return pd.concat(parts, ignore_index=True)[parts[-1].columns].assign(model=result.attrs["model"])
+
+
+def _summary(result: "xr.Dataset") -> str:
+    from pyaod.fusion._cycles import fitted_model
+
+    units = " km" if "units" in result["upper"].attrs and result["sill"] else ""
+    cycles = (
+        f" within {result.sizes['time']:,} cycle(s) of {result.attrs['period']}"
+        if "time" in result.dims
+        else ""
+    )
+    bins = result[["distance", "semivariance", "n_pairs"]].to_dataframe()[
+        ["distance", "semivariance", "n_pairs"]
+    ]
+    return (
+        f"{result.attrs['n_points']:,} points make {bins['n_pairs'].sum():,} pairs{cycles}\n"
+        f"{bins.to_string(index=False, na_rep='-', float_format='{:.5g}'.format)}\n"
+        f"Fit: {fitted_model(result)}{units}"
+    )

@@ -1,0 +1,192 @@
+"""Where to map: a gridded file or a table of places, with the drift variables there."""
+
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import KDTree
+
+from pyaod._files import PathLike
+from pyaod._netcdf import check_format
+from pyaod.errors import InputError
+from pyaod.fusion._gridding import AXIS_ATTRIBUTES, check_size
+from pyaod.fusion._periods import Periods, as_times
+from pyaod.fusion._space import cartesian, check_degrees
+from pyaod.fusion._stations import Planar, position_names, read_table
+from pyaod.io import TableFormat
+from pyaod.io._aod.cells import nearest_turn
+from pyaod.io._raster_netcdf import open_gridded, reading, require_variable, source_name
+from pyaod.io._text import container
+
+GridSource: TypeAlias = PathLike | xr.Dataset | pd.DataFrame
+
+_ALIASES = {"longitude": ("lon", "degrees_east"), "latitude": ("lat", "degrees_north")}
+# Files that do not declare their fill use values beyond these.
+_FILL_LIMITS = (-999, 1e14)
+
+
+class Grid:
+    """Cells on `dims`, at `x` and `y`, which broadcast to `shape`. A file is read a map at a time."""
+
+    def __init__(self, source: GridSource, drift: Sequence[str], planar: Planar, form: TableFormat) -> None:
+        self._planar, self._position = bool(planar), position_names(planar)
+        self.drift = [name for name in drift if name not in self._position]
+        if isinstance(source, pd.DataFrame) or not (
+            isinstance(source, xr.Dataset) or container(source).startswith("netcdf")
+        ):
+            source = _from_table(read_table(source, self.drift, planar, form), self._position, self.drift)
+        self._source = source
+        with open_gridded(source) as dataset:
+            self._name = source_name(dataset)
+            if kind := str(dataset.attrs.get("pyaod_format", "")).partition("/")[0]:
+                check_format(dataset, kind, self._name)
+            with reading(self._name):
+                self._read_places(dataset)
+                self._read_times(dataset)
+
+    def _read_places(self, dataset: xr.Dataset) -> None:
+        x, y = (self._find(dataset, name) for name in self._position)
+        self.dims = tuple(dict.fromkeys([*y.dims, *x.dims]))
+        self.shape = tuple(dataset.sizes[dim] for dim in self.dims)
+        if not self.dims or 0 in self.shape:
+            raise InputError(f"{self._name}: the grid has no cells")
+        self.x, self.y = (self._numbers(axis, np.float64, fill=not self._planar) for axis in (x, y))
+        if not self._planar:
+            check_degrees(self.x, self.y)
+        self._is_regular = x.ndim == y.ndim == 1 and x.dims != y.dims
+        self.coordinates = {}
+        for name, axis, values in zip(self._position, (x, y), (self.x, self.y), strict=True):
+            attrs = {key: axis.attrs[key] for key in ("units", "standard_name") if key in axis.attrs}
+            own_dims = [dim for dim in self.dims if dim in axis.dims]
+            dims = (name,) if self._is_regular else own_dims
+            values = values.reshape([dataset.sizes[dim] for dim in own_dims])
+            self.coordinates[name] = xr.Variable(dims, values, AXIS_ATTRIBUTES.get(name, attrs))
+        self.output_dims = self._position[::-1] if self._is_regular else self.dims
+
+    def _find(self, dataset: xr.Dataset, name: str) -> xr.Variable:
+        short, units = _ALIASES.get(name, (name, "none"))
+        for key, variable in dataset.variables.items():
+            if str(key).lower() in (name.lower(), short):
+                return variable
+        for key, variable in dataset.variables.items():
+            if variable.attrs.get("units") == units and not str(key).endswith(("bnds", "bounds")):
+                return variable
+        raise InputError(f"{self._name}: has no {name}; it has {', '.join(map(str, dataset.variables))}")
+
+    def _read_times(self, dataset: xr.Dataset) -> None:
+        """Set `times`, and `ends` if the maps are means; both are None for a timeless grid."""
+        self.period = dataset.attrs.get("period") if "pyaod_format" in dataset.attrs else None
+        self.times = self.ends = self._series = None
+        clocks = [key for key, array in dataset.coords.items() if array.dtype.kind == "M" or key == "time"]
+        clocks = [
+            key for key in clocks if dataset[key].ndim < 2 and not set(dataset[key].dims) & set(self.dims)
+        ]
+        if clocks:
+            clock = dataset["time" if "time" in clocks else clocks[0]]
+            if clock.dtype.kind != "M" or not clock.size or np.isnat(clock.values).any():
+                raise InputError(f"{self._name}: its time axis must hold dates in the standard calendar")
+            self.times, self._series = as_times(clock.values.ravel()), next(iter(clock.dims), None)
+            bounds = dataset.variables.get(clock.attrs.get("bounds", clock.encoding.get("bounds")))
+            if bounds is not None and bounds.dtype.kind == "M" and bounds.size == 2 * clock.size:
+                self.times, self.ends = as_times(bounds.values.ravel()).reshape(-1, 2).T
+        for name in self.drift:
+            for dim, size in require_variable(dataset, name).sizes.items():
+                if size > 1 and dim not in (*self.dims, self._series):
+                    raise InputError(f"{self._name}: {name} has the dimension {dim}, besides place and time")
+
+    def _numbers(self, variable: xr.Variable, dtype: type, fill: bool = True) -> np.ndarray:
+        variable = variable.isel({dim: 0 for dim in variable.dims if dim not in self.dims})
+        values = variable.load().set_dims(self.dims).values.astype(dtype, order="C")
+        lowest, highest = _FILL_LIMITS if fill else (-np.inf, np.inf)
+        values[~((values > lowest) & (values < highest))] = np.nan
+        return values
+
+    def starts(self, periods: Periods) -> np.ndarray | None:
+        """The period of each map."""
+        if self.times is None:
+            return None
+        starts = periods.start(self.times)
+        if self.ends is not None and (self.ends > periods.start(starts, 1)).any():
+            raise InputError(
+                f"{self._name}: its maps, such as {self.times[0]} to {self.ends[0]}, do not fit within "
+                f"periods of {periods.length}; change the period or the start"
+            )
+        return starts
+
+    def layers(self, periods: Periods, wanted: np.ndarray) -> Iterator[dict[str, np.ndarray]]:
+        """For each wanted period, the mean of each drift variable's maps."""
+        starts = self.starts(periods)
+        with open_gridded(self._source) as dataset, reading(self._name):
+            for start in wanted:
+                yield {name: self._mean(dataset[name].variable, starts, start) for name in self.drift}
+
+    def _mean(self, variable: xr.Variable, starts: np.ndarray | None, start: np.datetime64) -> np.ndarray:
+        dtype = np.float32 if variable.dtype == np.float32 else np.float64
+        if starts is None:
+            maps = [variable]
+        elif self._series in variable.dims:
+            maps = [variable.isel({self._series: index}) for index in np.flatnonzero(starts == start)]
+        else:
+            maps = [variable] if self._series is not None or start == starts[0] else []
+        if len(maps) == 1:
+            return np.broadcast_to(self._numbers(maps[0], dtype), self.shape)
+        total, count = np.zeros(self.shape), np.zeros(self.shape, np.int32)
+        for one in maps:
+            values = self._numbers(one, dtype)
+            total += np.nan_to_num(values)
+            count += np.isfinite(values)
+        with np.errstate(invalid="ignore"):
+            return np.divide(total, count, out=total)
+
+    def at_stations(self, name: str, stations: pd.DataFrame, periods: Periods) -> np.ndarray:
+        cells = self._locate(*(stations[axis].to_numpy() for axis in self._position))
+        own, starts = periods.start(stations["time"].to_numpy()), self.starts(periods)
+        values = np.full(len(stations), np.nan)
+        with open_gridded(self._source) as dataset, reading(self._name):
+            variable = dataset[name].variable
+            is_fixed = starts is None or (self._series is not None and self._series not in variable.dims)
+            for start in own[:1] if is_fixed or starts is None else np.intersect1d(own, starts):
+                rows = (cells >= 0) & (is_fixed | (own == start))
+                values[rows] = self._mean(variable, starts, start).flat[cells[rows]]
+        return values
+
+    def _locate(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The flat index of the cell that holds each point, or -1."""
+        if self._is_regular:
+            columns = self.x.ravel()
+            if not self._planar:
+                columns = np.unwrap(columns, period=360)
+                x = nearest_turn(x, (columns.min() + columns.max()) / 2)
+            row, column = _along(self.y.ravel(), y), _along(columns, x)
+            return np.where((row >= 0) & (column >= 0), row * len(columns) + column, -1)
+        east, north = (np.broadcast_to(axis, self.shape).ravel() for axis in (self.x, self.y))
+        placed = np.flatnonzero(np.isfinite(east + north))
+        if not len(placed):
+            return np.full(len(x), -1)
+        tree = KDTree(cartesian(east[placed], north[placed], self._planar))
+        distance, nearest = tree.query(cartesian(x, y, self._planar))
+        spacing = tree.query(tree.data[nearest], [min(5, len(placed))])[0][:, 0]
+        return np.where(distance <= 0.75 * spacing, placed[nearest], -1)
+
+
+def _along(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
+    order = np.argsort(axis)
+    padded = np.pad(axis[order], 1, "reflect", reflect_type="odd")
+    index = np.digitize(values + 1e-9, (padded[1:] + padded[:-1]) / 2)
+    return np.concatenate([[-1], order, [-1]])[index]
+
+
+def _from_table(table: pd.DataFrame, position: tuple[str, str], drift: Sequence[str]) -> xr.Dataset:
+    """Without times, a point for each row; with them, for each distinct place."""
+    if "time" not in table:
+        columns = {name: ("point", table[name].to_numpy()) for name in (*position, *drift)}
+        return xr.Dataset(columns)
+    if table[["time", *position]].isna().any(axis=None):
+        raise InputError("some rows of the grid's table have no time or no position")
+    table = table.assign(point=table.groupby(list(position), sort=False).ngroup())
+    places = table.drop_duplicates("point")
+    check_size((table["time"].nunique(), len(places)))
+    dataset = table.groupby(["time", "point"])[list(drift)].mean().to_xarray().drop_vars("point")
+    return dataset.assign({name: ("point", places[name].to_numpy()) for name in position})

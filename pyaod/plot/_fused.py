@@ -1,0 +1,127 @@
+"""Maps of a fusion: the estimate with its stations, its uncertainty, and the drift behind each cell."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter
+
+from pyaod._files import PathLike
+from pyaod._netcdf import check_format, read_dataset
+from pyaod.errors import InputError
+from pyaod.fusion._periods import parse_date
+from pyaod.fusion._stations import central_longitude
+from pyaod.io._aod.cells import nearest_turn
+from pyaod.plot._figure import finish, panel_grid
+from pyaod.plot._frame import _format_longitude
+from pyaod.plot._maps import colour_limits
+
+
+def plot_fused(fused: xr.Dataset | PathLike, path: PathLike | None = None, time: str | None = None) -> Figure:
+    """Draw the period of a fused map that holds `time`; by default, the one with the fewest flagged cells."""
+    fused = fused if isinstance(fused, xr.Dataset) else read_dataset(fused, "fused")
+    check_format(fused, "fused", "the dataset")
+    title = str(fused["aod"].attrs["long_name"])
+    if "time" in fused.dims:
+        fused = fused.isel(time=_choose_period(fused, time))
+        fused = fused.isel(station=fused["station_period"].values == fused["time"].values)
+        span = fused["time_bounds"].values - np.array([0, 1], "timedelta64[s]")
+        title += ", " + " to ".join(dict.fromkeys(np.datetime_as_string(span, unit="D")))
+    frame, flags = _Frame(fused), fused["quality_flag"]
+    figure, panels = panel_grid(2 + bool(flags.any()), 3.9, 2.9 * frame.aspect + 1.3)
+
+    for axes, name, label, colour_map in (
+        (panels[1], "aod_sd", "Standard deviation", "magma"),
+        (panels[0], "aod", "Estimate and stations", "viridis"),
+    ):
+        values = fused[name].values
+        colours = ScalarMappable(Normalize(*colour_limits(values)), colour_map)
+        frame.draw(axes, values, colours, label)
+        figure.colorbar(colours, cax=axes.inset_axes((1.03, 0, 0.04, 1)), extend="both")
+    place = frame.unwrap(fused["station_x"].values), fused["station_y"].values
+    style: dict[str, Any] = {
+        "cmap": colours.cmap,
+        "norm": colours.norm,
+        "edgecolors": "white",
+        "linewidths": 0.9,
+    }
+    panels[0].scatter(
+        *place, 50 if fused.sizes["station"] < 15 else 16, fused["station_value"].values, **style
+    )
+    if flags.any():
+        _draw_flags(figure, panels[2], frame, flags)
+    for axes in panels[1:]:
+        axes.set_ylabel("")
+    figure.suptitle(title)
+    return finish(figure, path)
+
+
+def _choose_period(fused: xr.Dataset, time: str | None) -> int:
+    if time is None:
+        flags = fused["quality_flag"].values
+        return int(np.bitwise_count(flags).reshape(len(flags), -1).sum(axis=1).argmin())
+    starts, ends = fused["time_bounds"].values.T
+    holds = (starts <= parse_date(time)) & (parse_date(time) < ends)
+    if not holds.any():
+        raise InputError(f"the fused map has no period that holds {time}")
+    return int(holds.argmax())
+
+
+class _Frame:
+    """Cells of a regular grid as a mesh; any others as dots."""
+
+    def __init__(self, fused: xr.Dataset) -> None:
+        self._names = fused.attrs["horizontal_coordinates"].split(",")
+        x, y = (fused[name] for name in self._names)
+        self._on_sphere = self._names == ["longitude", "latitude"]
+        self._middle = central_longitude(x.values[np.isfinite(x.values)])
+        self._is_mesh = x.dims != y.dims and min(x.size, y.size) > 1
+        self._x, self._y = self.unwrap(x.values), y.values
+        if self._is_mesh and self._on_sphere:
+            self._x = np.unwrap(x.values, period=360)
+            self._middle = self._x.mean()
+        if not self._is_mesh:
+            self._x, self._y = (
+                axis.broadcast_like(fused["aod"]).values.ravel() for axis in (x.copy(data=self._x), y)
+            )
+        width, height = (np.nanmax(axis) - np.nanmin(axis) for axis in (self._x, self._y))
+        width *= np.cos(np.radians(np.nanmean(self._y))) if self._on_sphere else 1
+        self.aspect = float(np.clip(height / width, 0.3, 2)) if width else 1.0
+
+    def unwrap(self, x: np.ndarray) -> np.ndarray:
+        return nearest_turn(x, self._middle) if self._on_sphere else x
+
+    def draw(self, axes: Axes, values: np.ndarray, colours: ScalarMappable, title: str) -> None:
+        style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
+        if self._is_mesh:
+            axes.pcolormesh(self._x, self._y, values, shading="nearest", **style)
+        else:
+            area = np.clip(40_000 / values.size, 1, 60)
+            axes.scatter(self._x, self._y, area, values.ravel(), marker="s", linewidths=0, **style)
+        # Stations beyond the grid must not widen the frame.
+        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim(), facecolor="0.82", box_aspect=self.aspect)
+        axes.set(title=title, xlabel=self._names[0], ylabel=self._names[1])
+        axes.locator_params(nbins=5)
+        if self._on_sphere:
+            axes.xaxis.set_major_formatter(FuncFormatter(_format_longitude))
+
+
+def _draw_flags(figure: Figure, axes: Axes, frame: _Frame, flags: xr.DataArray) -> None:
+    present, index = np.unique(flags.values, return_inverse=True)
+    palette = [colormaps["Set2"](number % 8) for number in range(len(present))]
+    colours = ScalarMappable(Normalize(-0.5, len(present) - 0.5), ListedColormap(palette))
+    frame.draw(axes, index.reshape(flags.shape), colours, "Drift variables")
+    meanings = flags.attrs["flag_meanings"].replace("without_", "without\N{NO-BREAK SPACE}").split(" ")
+    meanings[0] = "no station"
+    labels = [
+        ", ".join(text[:24] for bit, text in enumerate(meanings) if flag >> bit & 1) or "all"
+        for flag in present
+    ]
+    handles = [Patch(color=colour, label=label) for colour, label in zip(palette, labels, strict=True)]
+    figure.legend(handles=handles[:8], loc="outside lower right", ncols=4, fontsize="small", frameon=False)
