@@ -13,6 +13,8 @@ from pyaod.errors import InputError
 from pyaod.forward import mix_components
 from pyaod.optics.sensors import SEA_LEVEL_PRESSURE
 from pyaod.optics.table import Table, open_table
+from pyaod.retrieval._options import Wind
+from pyaod.retrieval._wind import edge_weights
 from pyaod.scene import Scene
 from pyaod.simulation._land import LANDSCAPES, Light, observe_land
 from pyaod.simulation._overpass import Geometry, overpass
@@ -35,6 +37,7 @@ def simulate(
     mean_aod: float = 0.5,
     noise: float | None = None,
     land: str | None = None,
+    wind: Wind | None = None,
     seed: int = 0,
 ) -> tuple[Scene, xr.Dataset]:
     """Simulate a MISR scene of 4.4 km pixels over a black surface, and return it with its truth.
@@ -44,7 +47,7 @@ def simulate(
 
     With `land` ("vegetation", "urban", "desert" or "uniform") the scene has 4 x 4 samples of 1.1 km for
     each pixel of `shape`, clouds, calibration errors, and a surface that it does not declare. The default
-    `alpha` is then 30 times as large, and the default `noise` 0.005.
+    `alpha` is then 30 times as large, and the default `noise` 0.005. A `wind` draws the field out along it.
     """
     table = open_table("misr").select(components)
     n_components = len(table.components)
@@ -58,7 +61,7 @@ def simulate(
     _check(shape, n_components, kappa, alpha, mean_aod, noise, seed, table.aod[-1])
 
     rng = np.random.default_rng(seed)
-    field = mean_aod + _draw_field(shape, kappa, rng)
+    field = mean_aod + (_draw_windy_field(shape, kappa, wind, rng) if wind else _draw_field(shape, kappa, rng))
     aod = field.clip(0, table.aod[-1])
     if (clipped := (aod != field).mean()) > 0.01:
         warnings.warn(
@@ -139,6 +142,20 @@ def _draw_field(shape: tuple[int, int], kappa: float, rng: np.random.Generator) 
     eigenvalue = along[:, None] + across
     eigenvalue[0, 0] = np.inf
     return idctn(rng.standard_normal(shape) / np.sqrt(kappa * eigenvalue), norm="ortho")
+
+
+def _draw_windy_field(shape: tuple[int, int], kappa: float, wind: Wind, rng: np.random.Generator) -> np.ndarray:
+    """A corner of a field on a larger torus, whose precision the Fourier transform diagonalises."""
+    if wind.anisotropy is None:
+        raise InputError("a simulated wind needs its anisotropy")
+    angle = np.radians(wind.direction)
+    weights = edge_weights(np.array([np.sin(angle), -np.cos(angle)]), wind.anisotropy)
+    down, right = np.meshgrid(*(2 * np.pi * np.fft.fftfreq(2 * n) for n in shape), indexing="ij")
+    eigenvalue = np.tensordot(weights, 2 - 2 * np.cos([right, down, down + right, down - right]), 1)
+    eigenvalue[0, 0] = np.inf
+    spectrum = np.fft.fft2(rng.standard_normal(eigenvalue.shape)) / np.sqrt(kappa * eigenvalue)
+    field = np.fft.ifft2(spectrum).real[: shape[0], : shape[1]]
+    return field - field.mean()
 
 
 def _to_samples(field: np.ndarray) -> np.ndarray:
