@@ -25,6 +25,8 @@ _CLOCK = (
 _CLOCK_ALONE = re.compile(_CLOCK)
 _CLOCK_AT_END = re.compile(r"(.*?\d),?(?:t|_|\s+(?:at\s+)?)(\d{1,2}:\d\d.*)")
 _COMPACT = re.compile(r"((?:19|20)\d{5,6})[t_ .]?(\d\d)(\d\d)(\d\d)?z?")
+# A column of whole numbers that has a gap is written so by pandas.
+_STAMP_AS_FLOAT = re.compile(r"(\d{7,14})[.,]0")
 _THREE_NUMBERS = re.compile(r"(\d{1,2})([-/.: ])\s?(\d{1,2})\2\s?(\d{4}|\d\d)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:\d\d)?)?"
@@ -84,6 +86,8 @@ def _convert(cells: pd.Series, where: str, convert: Callable[[str], float], kind
 
 
 def _split(text: str) -> tuple[str, str]:
+    if match := _STAMP_AS_FLOAT.fullmatch(text):
+        text = match[1]
     if match := _COMPACT.fullmatch(text):
         return match[1], f"{match[2]}:{match[3]}:{match[4] or '00'}"
     if match := _CLOCK_AT_END.fullmatch(text):

@@ -15,7 +15,7 @@ import pandas as pd
 
 from pyaod._files import PathLike
 from pyaod.errors import InputError
-from pyaod.io._numbers import decimal_evidence, parse_numbers
+from pyaod.io._numbers import MISSING_WORDS, decimal_evidence, parse_numbers
 from pyaod.io._text import container, read_lines, read_sheets
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
@@ -23,6 +23,7 @@ _HEADER_WITHIN_LINES = 200
 # A chunk of this size stays in the processor's cache while it is checked and parsed.
 _CHUNK_LINES, _CHUNK_FIELDS = 20_000, 450_000
 _SAMPLE_ROWS = 50
+_STARTS_NUMBER = re.compile(r"\W?\d")
 
 # Says how much a row looks like the header that is sought; 0 for not at all.
 HeaderScore = Callable[[list[str]], float]
@@ -156,9 +157,12 @@ def _in_text(path: PathLike, score: HeaderScore, decimal: str | None) -> RawTabl
     if not value:
         return None
     decimal = decimal or decimal_evidence(cell for row in rows[position + 1 :] for cell in row)
-    return RawTable(
-        str(path), path, rows[:position], _names(rows[position]), position + 1, delimiter, decimal
-    )
+    names = _names(rows[position])
+    # Last columns with no name are columns all the same, if the first row fills them.
+    if delimiter != " " and (first := rows[position + 1 : position + 2]):
+        width = len(next(_split([lines[position].rstrip("\n")], delimiter)))
+        names += [""] * (width - len(names)) if len(first[0]) == width else []
+    return RawTable(str(path), path, rows[:position], names, _header_end(rows, position), delimiter, decimal)
 
 
 def _in_sheet(
@@ -169,7 +173,16 @@ def _in_sheet(
     if not value:
         return None
     name = f"{path}, sheet {title!r}"
-    return RawTable(name, path, head[:position], head[position], position + 1, "", decimal, title, rows)
+    end = _header_end(head, position)
+    return RawTable(name, path, head[:position], head[position], end, "", decimal, title, rows)
+
+
+def _header_end(rows: list[list[str]], position: int) -> int:
+    """The header's last line: a row of units, with words above numbers and no number, belongs to it."""
+    units, data = [*rows[position + 1 : position + 3], [], []][:2]
+    over_numbers = (unit for unit, cell in zip(units, data, strict=False) if _STARTS_NUMBER.match(cell))
+    has_units = any(unit.lower() not in MISSING_WORDS for unit in over_numbers)
+    return position + 1 + (has_units and len(units) > 1 and not any(map(_STARTS_NUMBER.match, units)))
 
 
 def _best_row(rows: Sequence[list[str]], score: HeaderScore) -> tuple[float, int]:

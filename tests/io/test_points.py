@@ -58,6 +58,9 @@ RESAVED = {
     "month names": with_times("04-MAR-2019 12:30", '"March 14th, 2019 01:05"', "2 Nov 19"),
     "zones": with_times("2019-03-04 09:30-03:00", "2019/03/14 06:35 +0530", "2019-11-02 00:00 UTC"),
     "compact": with_times("201903041230", "20190730105", "20191102T000000Z"),
+    "compact, as floats": with_times("201903041230.0", "20190730105.0", "20191102.0"),
+    "units": PLAIN.replace("aod\n", "aod\n,UTC,degrees_north,degrees_east,-\n"),
+    "unnamed last column": PLAIN.replace("\n", ",7\n").replace("aod,7", "aod,"),
     "serial": with_times("43528.5208333", "43538.0451389", "43771"),
     "two columns": with_times(
         "04.03.2019,12:30", "14.03.2019,1:05", "02.11.2019,0:00", text=PLAIN.replace("time", "date,time")
