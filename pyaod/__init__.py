@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from pyaod._info import info
     from pyaod._profile import Profile
     from pyaod.interpolation import interpolate
-    from pyaod.io import open_result, open_scene, save_result
+    from pyaod.io import open_result, open_scene, read_aeronet, save_result
     from pyaod.optics import build_table
     from pyaod.optics.table import Table, open_table
-    from pyaod.plot import plot_result
+    from pyaod.plot import export, plot_result
     from pyaod.retrieval import (
         Bar,
         Patches,
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     )
     from pyaod.scene import Scene
     from pyaod.simulation import score, simulate
+    from pyaod.validation import collocate, score_matchups
 
 __all__ = [
     "Bar",
@@ -50,6 +51,8 @@ __all__ = [
     "aerosol_properties",
     "build_table",
     "coarsen_result",
+    "collocate",
+    "export",
     "info",
     "interpolate",
     "open_result",
@@ -57,9 +60,11 @@ __all__ = [
     "open_table",
     "plot_result",
     "rank_components",
+    "read_aeronet",
     "retrieve",
     "save_result",
     "score",
+    "score_matchups",
     "simulate",
     "size_distribution",
 ]
@@ -78,6 +83,8 @@ _MODULES = {
     "aerosol_properties": "pyaod.retrieval",
     "build_table": "pyaod.optics",
     "coarsen_result": "pyaod.retrieval",
+    "collocate": "pyaod.validation",
+    "export": "pyaod.plot",
     "info": "pyaod._info",
     "interpolate": "pyaod.interpolation",
     "open_result": "pyaod.io",
@@ -85,9 +92,11 @@ _MODULES = {
     "open_table": "pyaod.optics.table",
     "plot_result": "pyaod.plot",
     "rank_components": "pyaod.retrieval",
+    "read_aeronet": "pyaod.io",
     "retrieve": "pyaod.retrieval",
     "save_result": "pyaod.io",
     "score": "pyaod.simulation",
+    "score_matchups": "pyaod.validation",
     "simulate": "pyaod.simulation",
     "size_distribution": "pyaod.retrieval",
 }

@@ -76,7 +76,9 @@ def collocate(
     matchups = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
     if matchups.empty:
         cause = (
-            "too few pixels, or measurements near the overpass" if n_pixels else "no site near a pixel then"
+            "too few pixels or measurements"
+            if n_pixels
+            else "no site measured near these pixels' place and date"
         )
         warnings.warn(f"no match-up: {cause} (needed: {protocol})", stacklevel=2)
     absent = [name for name in ESTIMATES.values() if name != "retrieved" and name not in matchups]
