@@ -33,7 +33,7 @@ Bounds = Annotated[str | None, typer.Option(metavar=_BOX, help="The grid's edges
 Variables = Annotated[
     list[str] | None,
     typer.Option(
-        "--variable", metavar="NAME=VARIABLE", help="What to read of a satellite, if not its usual AOD."
+        "--variable", metavar="[NAME=]VARIABLE", help="What to read of a satellite, if not its usual AOD."
     ),
 ]
 BestQuality = Annotated[bool, typer.Option("--best-quality", help="Use only pixels of the best quality.")]
@@ -103,6 +103,8 @@ def parse_gridding(
     for name, path in satellites:
         # A file that two patterns match counts once.
         files.setdefault(name, {}).update({os.path.realpath(file): file for file in expand(path)})
+    if len(files) == 1:
+        variables = [text if "=" in text else f"{min(files)}={text}" for text in variables or ()]
     gridding = Gridding(
         satellites={name: list(own.values()) for name, own in files.items()},
         cell_size=Gridding.cell_size if cell is None else cell,

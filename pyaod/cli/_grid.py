@@ -39,7 +39,6 @@ def grid(
     from pyaod import fusion
 
     named = [text if "=" in text and not os.path.exists(text) else f"aod={text}" for text in inputs]
-    variables = [text if "=" in text else f"aod={text}" for text in variables or ()]
     satellites = options.parse_pairs("an input", "NAME=FILE or FILE", named)
     gridding, files = options.parse_gridding(satellites, cell, bounds, variables, best_quality)
     check_outputs([output], inputs=files)

@@ -19,6 +19,8 @@ _KINDS = {
     "scatter": (),
     "series": ("site",),
     "sizes": ("aeronet",),
+    "fused": ("time",),
+    "variogram": (),
 }
 
 
@@ -73,6 +75,10 @@ def plot(
         pictures.plot_mixing(file, output)
     elif kind == "traces":
         pictures.plot_traces(file, output, pixel=_parse_pixel(pixel))
+    elif kind == "fused":
+        pictures.plot_fused(file, output, time=time)
+    elif kind == "variogram":
+        pictures.plot_variogram(file, output)
     elif kind == "sizes":
         pictures.plot_sizes(validation.compare_sizes(file, aeronet or (), table_format=table_format), output)
     else:
@@ -89,6 +95,8 @@ def plot(
 def _choose_kind(kind: str | None, given: list[str], file: str, table_format: "TableFormat") -> str:
     from pyaod.validation._matchups import holds_matchups
 
+    if kind is None and (declared := _declared_kind(file)) in _KINDS and set(given) <= set(_KINDS[declared]):
+        kind = declared
     if kind is None:
         implied = (name for name, options in _KINDS.items() if set(given) & set(options))
         kind = next(implied, None) or ("scatter" if holds_matchups(file, table_format) else "map")
@@ -97,6 +105,16 @@ def _choose_kind(kind: str | None, given: list[str], file: str, table_format: "T
     if foreign := [name for name in given if name not in _KINDS[kind]]:
         raise InputError(f"--{foreign[0]} does not apply to --kind {kind}")
     return kind
+
+
+def _declared_kind(file: str) -> str:
+    from pyaod.io._raster_netcdf import open_gridded
+    from pyaod.io._text import container
+
+    if container(file) != "netcdf4":
+        return ""
+    with open_gridded(file) as dataset:
+        return str(dataset.attrs.get("pyaod_format", "")).partition("/")[0]
 
 
 def _parse_pixel(text: str | None) -> tuple[int, int] | None:

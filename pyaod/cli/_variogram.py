@@ -16,10 +16,12 @@ if TYPE_CHECKING:
 
 def variogram(
     inputs: Annotated[
-        list[str], typer.Argument(metavar="INPUT...", help="Tables of points, granules, results or grids.")
+        list[str],
+        typer.Argument(metavar="INPUT...", help="Tables, AERONET files, granules, results or grids."),
     ],
     value: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The column or variable. Default: AOD.")
+        str | None,
+        typer.Option("--value", "--variable", metavar="COLUMN", help="The column or variable. Default: AOD."),
     ] = None,
     drift: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="Remove the trend in this column. Repeatable.")

@@ -17,9 +17,9 @@ from pyaod.fusion._least_squares import check_weights, fit_variogram, pool
 from pyaod.fusion._observations import make_trend
 from pyaod.fusion._periods import TIMELESS, Periods, Subset, check_period, origin_of
 from pyaod.fusion._space import cartesian
-from pyaod.fusion._stations import Planar, choose_records, position_names, read_table
+from pyaod.fusion._stations import Planar, choose_records, is_aeronet, position_names, read_table
 from pyaod.fusion._variogram import choose_edges, variogram
-from pyaod.io import TableFormat, read_aod
+from pyaod.io import TableFormat, read_aeronet, read_aod
 from pyaod.io._aod import Source, as_list
 from pyaod.io._text import container
 
@@ -45,10 +45,10 @@ def cycle_variograms(
 ) -> xr.Dataset:
     """The variogram and fitted model of each cycle, and of all cycles' pairs together.
 
-    `sources` are whatever `pyaod.io.read_aod` reads, or tables with `value`, from which the least-squares
-    trend in `drift` is first removed. The pooled `semivariance`, `distance` and `n_pairs` are on `bin`, with
-    the fit's parameters beside them. The same names with `cycle_` in front are by `time`, where a fit is NaN
-    if its cycle has too few pairs, and its range if it is flat.
+    `sources` are whatever `pyaod.io.read_aod` reads, AERONET files (at 550 nm), or tables with `value`, from
+    which the least-squares trend in `drift` is first removed. The pooled `semivariance`, `distance` and
+    `n_pairs` are on `bin`, with the fit's parameters beside them. The same names with `cycle_` in front are
+    by `time`, where a fit is NaN if its cycle has too few pairs, and its range if it is flat.
     With `max_lag`, those with `lag_` are the pooled space-time variogram.
     """
     check_model(model)
@@ -123,7 +123,7 @@ def _read(
     planar: Planar,
     form: TableFormat,
 ) -> pd.DataFrame:
-    parts = []
+    parts, aeronet = [], []
     for source in as_list(sources):
         is_table = isinstance(source, pd.DataFrame) or not (
             isinstance(source, xr.Dataset) or container(source).startswith(("netcdf", "hdf"))
@@ -131,12 +131,17 @@ def _read(
         if is_table and (value or drift or planar):
             table = read_table(source, [value or "aod", *drift], planar, form).dropna(subset=list(drift))
             parts.append(table.assign(observed=table[value or "aod"]))
+        elif is_table and is_aeronet(source, form):
+            aeronet.append(source)
         elif drift or planar:
             raise InputError("drift variables and planar coordinates need a table of points")
         else:
             pixels = read_aod(source, value, table_format=form)
             pixels = pixels.drop(columns="time") if len(pixels) and pixels["time"].isna().all() else pixels
             parts.append(pixels.rename(columns={"aod": "observed"}))
+    if aeronet:
+        records = read_table(read_aeronet(aeronet, table_format=form), ["aod"], planar, form)
+        parts.append(records.rename(columns={"aod": "observed"}))
     if not parts:
         raise InputError("no file is given")
     return pd.concat(parts, ignore_index=True)

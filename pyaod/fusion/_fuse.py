@@ -1,7 +1,7 @@
 """From stations' records and satellites' pixels to a fitted fusion."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass
 from numbers import Integral
 
 import numpy as np
@@ -34,7 +34,8 @@ class Fusion:
     _subset: Subset
     _grid: Grid | BinnedPixels | None
     _planar: Planar
-    _attributes: dict[str, object] = field(default_factory=dict)
+    _attributes: dict[str, object]
+    _settings: dict[str, object]
 
     @property
     def covariance(self) -> Covariance:
@@ -106,6 +107,7 @@ class Fusion:
             grid = Grid(grid.on_grid(periods, starts), self._models.names(0), False, TableFormat())
         fused = make_map(self._models, self.stations, grid, periods, starts, fallback, threads, progress)
         fused["aod"].attrs |= self._attributes
+        fused.attrs |= self._settings
         if timeless:
             fused = fused.isel(time=0, drop=True).drop_vars(["time_bounds", "station_period"])
             del fused.attrs["period"]
@@ -182,7 +184,12 @@ def fuse(
     attributes: dict[str, object] = {"long_name": f"{value}, fused by kriging"}
     if nanometres := records.attrs.get("wavelength_nm"):
         attributes["wavelength_nm"] = nanometres
-    return Fusion(means, records, models, periods, subset, places, planar, attributes)
+    settings: dict[str, object] = {
+        "min_days": min_days,
+        "covariance_fit": "given" if isinstance(covariance, Covariance) else fit,
+        **{f"subset_{name}": str(limit) for name, limit in asdict(subset).items() if limit is not None},
+    }
+    return Fusion(means, records, models, periods, subset, places, planar, attributes, settings)
 
 
 def _drift_columns(drift: Sequence[str] | Mapping[str, str], grid: object, value: str) -> dict[str, str]:

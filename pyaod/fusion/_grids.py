@@ -1,5 +1,6 @@
 """Where to map: a gridded file or a table of places, with the drift variables there."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
@@ -33,10 +34,13 @@ class Grid:
     def __init__(self, source: GridSource, drift: Sequence[str], planar: Planar, form: TableFormat) -> None:
         self._planar, self._position = bool(planar), position_names(planar)
         self.drift = [name for name in drift if name not in self._position]
-        if isinstance(source, pd.DataFrame) or not (
-            isinstance(source, xr.Dataset) or container(source).startswith("netcdf")
-        ):
+        kind = "" if isinstance(source, pd.DataFrame | xr.Dataset) else container(source)
+        if kind == "hdf4":
+            raise InputError(f"{source}: is a granule, not a grid; give it as --satellite NAME=FILE")
+        if not (isinstance(source, xr.Dataset) or kind.startswith("netcdf")):
+            name = "the grid" if isinstance(source, pd.DataFrame) else str(source)
             source = _from_table(read_table(source, self.drift, planar, form), self._position, self.drift)
+            source.encoding["source"] = name
         self._source = source
         with open_gridded(source) as dataset:
             self._name = source_name(dataset)
@@ -55,6 +59,8 @@ class Grid:
         self.x, self.y = (self._numbers(axis, np.float64, fill=not self._planar) for axis in (x, y))
         if not self._planar:
             check_degrees(self.x, self.y)
+        if np.isnan(self.x).any() or np.isnan(self.y).any():
+            warnings.warn(f"{self._name}: some cells have no position, and get no estimate", stacklevel=2)
         self._is_regular = x.ndim == y.ndim == 1 and x.dims != y.dims
         self.coordinates = {}
         for name, axis, values in zip(self._position, (x, y), (self.x, self.y), strict=True):

@@ -45,7 +45,8 @@ class Models:
         if self.fullest:
             lost = " and ".join(name for name in drift if name not in self.names(self.fullest))
             warnings.warn(
-                f"only {self.rows(0).sum()} station mean(s) have {' and '.join(drift)}, too few to fit; "
+                f"{self.rows(0).sum()} of {len(stations):,} station means have {' and '.join(drift)} "
+                "in their place and period, too few to fit; "
                 f"going without {lost}",
                 stacklevel=3,
             )

@@ -13,6 +13,7 @@ from pyaod.errors import InputError
 from pyaod.fusion._periods import TIMELESS, Periods, Subset, as_times, during, inside
 from pyaod.fusion._space import as_numbers, cartesian, find_places, rounding_distance
 from pyaod.io import TableFormat, read_aeronet, read_points
+from pyaod.io._aeronet.preamble import parse_preamble
 from pyaod.io._aod import as_list
 from pyaod.io._aod.cells import nearest_turn
 from pyaod.io._points import find_point_table
@@ -41,6 +42,14 @@ def columns_present(source: PathLike | pd.DataFrame, names: Sequence[str], form:
         header = find_point_table(source, names, form).columns
         return [name for name in names if find_column(header, name) is not None]
     return []
+
+
+def is_aeronet(source: PathLike | pd.DataFrame, form: TableFormat) -> bool:
+    """Whether the lines above a table's header state an AERONET version or level."""
+    if isinstance(source, pd.DataFrame):
+        return False
+    preamble = parse_preamble(find_point_table(source, [], form).preamble)
+    return bool(preamble.version or preamble.level)
 
 
 def read_table(

@@ -114,7 +114,8 @@ class _Frame:
 
 def _draw_flags(figure: Figure, axes: Axes, frame: _Frame, flags: xr.DataArray) -> None:
     present, index = np.unique(flags.values, return_inverse=True)
-    palette = [colormaps["Set2"](number % 8) for number in range(len(present))]
+    # The first colour always means that nothing is missing.
+    palette = [colormaps["Set2"]((number + bool(present[0])) % 8) for number in range(len(present))]
     colours = ScalarMappable(Normalize(-0.5, len(present) - 0.5), ListedColormap(palette))
     frame.draw(axes, index.reshape(flags.shape), colours, "Drift variables")
     meanings = flags.attrs["flag_meanings"].replace("without_", "without\N{NO-BREAK SPACE}").split(" ")

@@ -69,6 +69,38 @@ def test_from_a_granule_and_aeronet_files_to_a_map(data_folder, tmp_path):
     assert run("grid --cell 0.5 -o grid.csv", data_folder / GRANULE) == 0
     np.testing.assert_allclose(pd.read_csv("grid.csv")["aod"], cells, atol=1e-5)
 
+    assert run("variogram sites -o sites.nc") == 0
+    assert xr.load_dataset("sites.nc").attrs["n_points"] == 20
+
+
+def test_a_granule_given_as_the_grid_is_sent_to_the_right_option(data_folder, capsys):
+    assert run("fuse stations.csv -o out.nc --grid", data_folder / GRANULE) == 2
+    assert "--satellite" in capsys.readouterr().err
+
+
+def test_a_lone_satellite_needs_no_naming_of_its_variable(table):
+    assert run("grid modis=stations.csv --variable a --period all --cell 180 -o grid.nc") == 0
+    np.testing.assert_allclose(read_aod("grid.nc")["aod"], table["a"].mean(), rtol=1e-6)
+
+
+def test_a_cell_with_no_position_is_not_silent(capsys):
+    pd.DataFrame({"latitude": [35, np.nan], "longitude": [-80, -81]}).to_csv("places.csv", index=False)
+    assert run("fuse stations.csv --grid places.csv --min-days 1 --months 1 -o out.nc") == 0
+    assert "places.csv: some cells have no position" in capsys.readouterr().err
+    fused = xr.load_dataset("out.nc")
+    assert fused["aod"].notnull().values.tolist() == [[True, False]] * fused.sizes["time"]
+    assert (fused.attrs["covariance_fit"], fused.attrs["subset_months"]) == ("likelihood", "(1,)")
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["fuse stations.csv --bounds=-90,30,-70,45 --cell 5", "variogram stations.csv --value aod --drift a"],
+)
+def test_plot_draws_a_file_as_its_own_command_did(line, tmp_path):
+    assert run(f"{line} -o out.nc --picture first.png") == 0
+    assert run("plot out.nc -o second.png") == 0
+    assert (tmp_path / "first.png").read_bytes() == (tmp_path / "second.png").read_bytes()
+
 
 def test_bounds_alone_give_ordinary_kriging_as_a_table():
     assert run("fuse stations.csv --bounds=-90,30,-70,45 --cell 5 --time 2020-01-09 -o out.csv") == 0

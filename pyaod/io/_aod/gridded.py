@@ -107,7 +107,8 @@ def _default_variable(dataset: xr.Dataset, name: str) -> str:
         for key, array in dataset.data_vars.items()
         if array.ndim and array.dtype.kind in "fiu" and key not in bounds and key not in ("sd", "imputed")
     ]
-    return choose_variable(names, name, ("aod", "predicted"))
+    counts = {f"{key}_count" for key in names}
+    return choose_variable([key for key in names if key not in counts], name, ("aod", "predicted"))
 
 
 def _numbers(stored: np.ndarray) -> np.ndarray:
