@@ -14,6 +14,7 @@ from pyaod.errors import InputError
 if TYPE_CHECKING:
     from pyaod._info import info
     from pyaod._profile import Profile
+    from pyaod.fusion import Gridding, cycle_variograms, fuse, grid_aod
     from pyaod.interpolation import interpolate
     from pyaod.io import open_result, open_scene, read_aeronet, save_result
     from pyaod.optics import build_table
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Bar",
+    "Gridding",
     "InputError",
     "Patches",
     "Profile",
@@ -52,7 +54,10 @@ __all__ = [
     "build_table",
     "coarsen_result",
     "collocate",
+    "cycle_variograms",
     "export",
+    "fuse",
+    "grid_aod",
     "info",
     "interpolate",
     "open_result",
@@ -72,6 +77,7 @@ __all__ = [
 # Imported on first use, so that `pyaod --help` does not wait for NumPy, xarray and Matplotlib.
 _MODULES = {
     "Bar": "pyaod.retrieval",
+    "Gridding": "pyaod.fusion",
     "Patches": "pyaod.retrieval",
     "Profile": "pyaod._profile",
     "Sampling": "pyaod.retrieval",
@@ -84,7 +90,10 @@ _MODULES = {
     "build_table": "pyaod.optics",
     "coarsen_result": "pyaod.retrieval",
     "collocate": "pyaod.validation",
+    "cycle_variograms": "pyaod.fusion",
     "export": "pyaod.plot",
+    "fuse": "pyaod.fusion",
+    "grid_aod": "pyaod.fusion",
     "info": "pyaod._info",
     "interpolate": "pyaod.interpolation",
     "open_result": "pyaod.io",
