@@ -29,6 +29,9 @@ def main():
         fusion = references.fuse_triples(folder, region, **options)
         print(f"\n{region} {options or ''}\n{fusion.covariance}")
         print(fusion.coefficients.round(3).T, fusion.scores().round(4), sep="\n")
+    for region in ("east", "west"):
+        fits = [references.fuse_triples(folder, region, start=f"2000-01-0{day}") for day in range(1, 8)]
+        print(f"\n{region}, RMSE by first weekday:", *(f"{fit.scores()['rmse'].iloc[0]:.4f}" for fit in fits))
     correlations = references.fuse_triples(folder, "all").correlations()
     print(correlations.set_index(["region", "drift", "season"])["correlation"].unstack(sort=False).round(2))
 

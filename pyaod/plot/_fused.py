@@ -34,7 +34,7 @@ def plot_fused(fused: xr.Dataset | PathLike, path: PathLike | None = None, time:
         span = fused["time_bounds"].values - np.array([0, 1], "timedelta64[s]")
         title += ", " + " to ".join(dict.fromkeys(np.datetime_as_string(span, unit="D")))
     frame, flags = _Frame(fused), fused["quality_flag"]
-    figure, panels = panel_grid(2 + bool(flags.any()), 3.9, 2.9 * frame.aspect + 1.3)
+    figure, panels = panel_grid(2 + bool(flags.any()), 3.9, 3.15 * frame.aspect + 1.5)
 
     for axes, name, label, colour_map in (
         (panels[1], "aod_sd", "Standard deviation", "magma"),

@@ -67,12 +67,12 @@ def kt3d_error(folder, case):
     return np.abs(estimate.value - answer).max()
 
 
-def fuse_triples(folder, region, months=None, **options):
+def fuse_triples(folder, region, months=None, start=None, **options):
     box = {"east": (-85, 0, -50, 90), "west": (-170, 0, -105, 90), "all": None}[region]
     return fuse(
         folder / "fusion/aeronet_misr_modis_triples.csv",
         "aeronet_550_derived",
         {"misr": "mean_AOD0558b", "modis": "mean_AOD0550corr-l"},
-        subset=Subset(region=box, months=months),
+        subset=Subset(region=box, months=months, start=start),
         **options,
     )
