@@ -12,6 +12,7 @@ from pyaod._version import __version__
 from pyaod.errors import InputError
 
 if TYPE_CHECKING:
+    from pyaod._batch import BatchReport, batch
     from pyaod._info import info
     from pyaod._profile import Profile
     from pyaod.fusion import Gridding, cycle_variograms, fuse, grid_aod
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Bar",
+    "BatchReport",
     "Gridding",
     "InputError",
     "Patches",
@@ -51,6 +53,7 @@ __all__ = [
     "Wind",
     "__version__",
     "aerosol_properties",
+    "batch",
     "build_table",
     "coarsen_result",
     "collocate",
@@ -78,6 +81,7 @@ __all__ = [
 _MODULES = {
     "Bar": "pyaod.retrieval",
     "Gridding": "pyaod.fusion",
+    "BatchReport": "pyaod._batch",
     "Patches": "pyaod.retrieval",
     "Profile": "pyaod._profile",
     "Sampling": "pyaod.retrieval",
@@ -87,6 +91,7 @@ _MODULES = {
     "Table": "pyaod.optics.table",
     "Wind": "pyaod.retrieval",
     "aerosol_properties": "pyaod.retrieval",
+    "batch": "pyaod._batch",
     "build_table": "pyaod.optics",
     "coarsen_result": "pyaod.retrieval",
     "collocate": "pyaod.validation",

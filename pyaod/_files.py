@@ -3,8 +3,9 @@
 import os
 import secrets
 import stat
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pyaod.errors import InputError
@@ -15,6 +16,7 @@ _HDF4_SIGNATURE = b"\x0e\x03\x13\x01"
 _NETCDF4_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NETCDF3_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _ARCHIVE_SIGNATURES = (b"\x1f\x8b", b"PK\x03\x04", b"BZh")
+_ABANDONED_AFTER_SECONDS = 3600
 
 
 def identify(path: PathLike) -> str:
@@ -76,6 +78,14 @@ def atomic_output(path: PathLike) -> Iterator[Path]:
         raise
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def remove_abandoned_parts(folder: Path) -> None:
+    """Remove what killed writers left. A recent file may belong to one that is still at work."""
+    for part in folder.glob(".pyaod-*.part"):
+        with suppress(OSError):
+            if time.time() - part.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
+                part.unlink()
 
 
 def _reserve_temporary(path: PathLike) -> Path:

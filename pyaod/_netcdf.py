@@ -1,6 +1,9 @@
 """Reading and writing of pyaod's own netCDF-4 files, which declare `pyaod_format = "<kind>/1"`."""
 
+import io
+import threading
 from collections.abc import Hashable, Mapping
+from contextlib import closing
 from typing import Any
 
 import h5py
@@ -44,6 +47,20 @@ def read_dataset(path: PathLike, kind: str, *, must_declare: bool = True) -> xr.
         raise InputError(f"{path}: {cause}") from error
 
 
+def declared_kind(path: PathLike) -> str | None:
+    """The kind that a file declares, or None for any that is not a readable file of pyaod's."""
+    try:
+        if identify(path) != "netcdf4":
+            return None
+        with open(path, "rb") as file, h5py.File(file) as root:
+            declared = root.attrs["pyaod_format"]
+    except Exception:
+        return None
+    return (declared.decode(errors="replace") if isinstance(declared, bytes) else str(declared)).partition(
+        "/"
+    )[0]
+
+
 def check_format(dataset: xr.Dataset, kind: str, name: str) -> None:
     """Raise InputError unless the dataset declares a version of `kind` that this pyaod reads."""
     expected = f"{kind}/{_FORMAT_VERSION}"
@@ -52,8 +69,8 @@ def check_format(dataset: xr.Dataset, kind: str, name: str) -> None:
     declared = str(dataset.attrs["pyaod_format"])
     if declared == expected:
         return
-    declared_kind, _, version = declared.partition("/")
-    if declared_kind != kind:
+    found, _, version = declared.partition("/")
+    if found != kind:
         raise InputError(f"{name}: is not a pyaod {kind} file (its pyaod_format is {declared!r})")
     if version.isdecimal() and int(version) > _FORMAT_VERSION:
         raise InputError(
@@ -77,6 +94,9 @@ def write_dataset(
             # CF forbids missing values in a coordinate variable.
             settings[name].setdefault("_FillValue", None)
     # HDF5 cannot close a file cleanly after a failed write, so a full disk is left to Python to meet.
-    content = dataset.to_netcdf(engine="h5netcdf", encoding=settings)
+    content = io.BytesIO()
+    # Beside a Dask client, to_netcdf would ask the scheduler for a lock on this private buffer, and fail.
+    with closing(xr.backends.H5NetCDFStore.open(content, "w", lock=threading.Lock())) as store:
+        dataset.compute().dump_to_store(store, encoding=settings)
     with atomic_output(path) as temporary:
-        temporary.write_bytes(content)
+        temporary.write_bytes(content.getbuffer())

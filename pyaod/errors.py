@@ -10,3 +10,12 @@ class MissingExtraError(InputError):
 
     def __init__(self, feature: str, extra: str) -> None:
         super().__init__(f"{feature} needs the '{extra}' extra: pip install \".[{extra}]\" in pyaod's source")
+
+
+def describe_failure(error: Exception, advice: str = "") -> str:
+    """A line on an error that is not the input's fault. `advice` follows one that is unexpected."""
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return f"{type(error).__name__}: {error}{advice}"

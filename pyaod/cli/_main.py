@@ -13,7 +13,8 @@ from typing import Annotated, Any
 import typer
 
 from pyaod._version import __version__
-from pyaod.errors import InputError
+from pyaod.cli._progress import say
+from pyaod.errors import InputError, describe_failure
 
 _FAILURE, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 # Typer does not export this class, and takes it from Click or from its own copy, by version.
@@ -70,21 +71,21 @@ def _run(arguments: Sequence[str] | None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            warnings.showwarning = lambda message, *_, **__: say("warning", message)
             status = typer.main.get_command(app).main(arguments, "pyaod", standalone_mode=False)
         return status or 0
     except (KeyboardInterrupt, typer.Abort):
         return _INTERRUPTED
     except InputError as error:
-        _say("error", error)
+        say("error", error)
         return _BAD_INPUT
     except _UsageError as error:
-        _say("error", _describe_usage_error(error))
+        say("error", _describe_usage_error(error))
         return _BAD_INPUT
     except Exception as error:
         if os.environ.get("PYAOD_TRACEBACK"):
             raise
-        _say("error", _describe_failure(error))
+        say("error", describe_failure(error, " (set PYAOD_TRACEBACK=1 to see where)"))
         return _FAILURE
 
 
@@ -93,16 +94,3 @@ def _describe_usage_error(error: Any) -> str:
     bare_group = type(error).__name__ == "NoArgsIsHelpError"
     message = "Missing command" if bare_group else error.format_message().rstrip(".")
     return f"{message} (see '{error.ctx.command_path if error.ctx else 'pyaod'} --help')"
-
-
-def _describe_failure(error: Exception) -> str:
-    if isinstance(error, MemoryError):
-        return f"out of memory. {error}"
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return f"{type(error).__name__}: {error} (set PYAOD_TRACEBACK=1 to see where)"
-
-
-def _say(severity: str, message: object) -> None:
-    line = " ".join(part.strip() for part in str(message).splitlines())
-    print(f"pyaod: {severity}: {line}", file=sys.stderr)

@@ -1,8 +1,13 @@
-"""A progress bar on standard error."""
+"""Messages and a progress bar on standard error."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+
+def say(severity: str, message: object) -> None:
+    line = " ".join(part.strip() for part in str(message).splitlines())
+    print(f"pyaod: {severity}: {line}", file=sys.stderr)
 
 
 @contextmanager

@@ -1,0 +1,96 @@
+"""A batch's options: checked once, made valid on any worker, and reduced to a fingerprint."""
+
+import hashlib
+import inspect
+import json
+import os
+from dataclasses import asdict, fields, is_dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaod._files import identify
+from pyaod._version import __version__
+from pyaod.errors import InputError
+from pyaod.io._climatology import split_variable
+from pyaod.optics.table import _SHIPPED, open_table
+from pyaod.retrieval import retrieve
+from pyaod.retrieval._ground import read_ground
+from pyaod.retrieval._request import Request, make_request, require_method
+
+# Beyond this a file is known by its size and time: an orbit's gigabytes would be read again for each block.
+_MOST_BYTES_HASHED = 2**24
+
+
+def check_options(given: dict[str, Any]) -> dict[str, Any]:
+    """Every option of `retrieve`. A mistake that would fail all scenes alike is raised here."""
+    parameters = inspect.signature(retrieve).parameters
+    defaults = {name: each.default for name, each in parameters.items() if each.kind is each.KEYWORD_ONLY}
+    del defaults["threads"], defaults["progress"]
+    if unknown := sorted(given.keys() - defaults.keys()):
+        raise InputError(f"{unknown[0]!r} is not an option of retrieve")
+    options = defaults | given
+    make_request(**{field.name: options[field.name] for field in fields(Request)})
+
+    table, bar = options["table"], options["bar"]
+    if not (table is None or _is_path(table)):
+        raise InputError("each worker of a batch reads the table itself; save it, and give its path")
+    if table is not None and not _is_shipped(table):
+        open_table(table)
+        options["table"] = os.path.abspath(table)
+    if options["ground"] is not None:
+        require_method("ground", options["method"], ("mcmc", "map"))
+        options["ground"] = read_ground(options["ground"])
+    if bar is not None:
+        paths = {name: os.path.abspath(value) for name, value in vars(bar).items() if _is_path(value)}
+        options["bar"] = replace(bar, **paths)
+    return options
+
+
+def fingerprint_options(options: dict[str, Any]) -> str:
+    """Changes with pyaod's version, with any option, and with the content of a file that an option names."""
+    described = {name: _describe(value) for name, value in options.items()}
+    if options["table"] is not None and not _is_shipped(options["table"]):
+        described["table"] = fingerprint_file(options["table"])
+    if options["bar"] is not None:
+        for name, value in vars(options["bar"]).items():
+            if _is_path(value):
+                path, variable = split_variable(value)
+                described["bar"][name] = fingerprint_file(path), variable
+    return digest([__version__, described])
+
+
+def fingerprint_file(path: str) -> str:
+    identify(path)
+    status = os.stat(path)
+    if status.st_size > _MOST_BYTES_HASHED:
+        return f"{status.st_size} {status.st_mtime_ns}"
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def digest(description: object) -> str:
+    return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()
+
+
+def _describe(value: Any) -> Any:
+    """As JSON, in which 2 and 2.0, or a list and a tuple, are the same."""
+    if isinstance(value, pd.DataFrame):
+        return value.to_csv()
+    if is_dataclass(value) and not isinstance(value, type):
+        return {name: _describe(item) for name, item in asdict(value).items()}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [_describe(item) for item in value]
+    if isinstance(value, Real) and float(value).is_integer():
+        value = int(value)  # type: ignore[call-overload]
+    return str(value)
+
+
+def _is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _is_shipped(table: object) -> bool:
+    return isinstance(table, str) and table.lower() in _SHIPPED
