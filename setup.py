@@ -1,6 +1,7 @@
-"""Builds the kernels. PYAOD_WERROR=1 makes warnings errors; PYAOD_OPENMP=0 builds without threads."""
+"""Builds the kernels and the C library. docs/building.md lists the PYAOD_ variables that steer it."""
 
 import os
+import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -12,25 +13,54 @@ from setuptools.errors import CompileError, LinkError
 
 # Neither maths flag changes a result; both let loops with square roots and selections vectorise.
 COMPILE_FLAGS = ["-std=c++17", "-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fvisibility=hidden"]
-WARNING_FLAGS = ["-Wall", "-Wextra"]
+# No vector is passed between libraries, so GCC's notes on how that is done do not apply.
+WARNING_FLAGS = ["-Wall", "-Wextra", "-Wno-psabi"]
+SYMBOL_FLAGS = ["-g", "-fno-omit-frame-pointer"]
+SANITIZER_FLAGS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 OPENMP_PROBE = "#include <omp.h>\nint probe() { return omp_get_max_threads(); }\n"
+
+LIBRARY = "libpyaod.dylib" if sys.platform == "darwin" else "libpyaod.so"
+HEADER = "csrc/include/pyaod.h"
+# Within the package.
+LIBRARY_PLACE, HEADER_PLACE = f"_c_library/lib/{LIBRARY}", "_c_library/include/pyaod.h"
+
+
+def is_set(name: str) -> bool:
+    return os.environ.get(name) == "1"
 
 
 class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         if self.compiler.compiler_type == "msvc":
             raise CompileError("pyaod's kernels need GCC or Clang; on Windows, build under WSL")
-        flags = COMPILE_FLAGS + WARNING_FLAGS
-        if os.environ.get("PYAOD_WERROR") == "1":
-            flags.append("-Werror")
-        openmp = ["-fopenmp"] if os.environ.get("PYAOD_OPENMP") != "0" and self.has_openmp() else []
-        if not openmp:
+        flags = COMPILE_FLAGS + WARNING_FLAGS + ["-Werror"] * is_set("PYAOD_WERROR")
+        flags += SYMBOL_FLAGS * is_set("PYAOD_SYMBOLS")
+        self.link_flags, self.system_libraries = [], []
+        if is_set("PYAOD_SANITIZE"):
+            # Python's own -fwrapv would hide signed overflow.
+            flags += ["-O1", "-g1", "-fno-omit-frame-pointer", "-fno-wrapv", "-D_GLIBCXX_ASSERTIONS"]
+            self.link_flags += SANITIZER_FLAGS
+        if os.environ.get("PYAOD_OPENMP") != "0" and self.has_openmp():
+            self.link_flags.append("-fopenmp")
+            self.system_libraries.append("dl")
+        else:
             self.warn("building without OpenMP: the kernels will use one thread")
         for extension in self.extensions:
-            extension.extra_compile_args = flags + openmp
-            extension.extra_link_args = openmp
+            extension.extra_compile_args = flags + self.link_flags
+            extension.extra_link_args, extension.libraries = self.link_flags, self.system_libraries
+        self.discard_other_builds(flags + self.link_flags)
         self.compile_in_parallel()
         super().build_extensions()
+        self.link_library()
+
+    def discard_other_builds(self, flags: list[str]) -> None:
+        """Setuptools would keep modules that were built with other flags."""
+        record = Path(self.build_temp, "flags.txt")
+        if not record.exists() or record.read_text().split() != flags:
+            for extension in self.extensions:
+                Path(self.get_ext_fullpath(extension.name)).unlink(missing_ok=True)
+        record.parent.mkdir(parents=True, exist_ok=True)
+        record.write_text(" ".join(flags))
 
     def has_openmp(self) -> bool:
         with tempfile.TemporaryDirectory() as folder:
@@ -52,14 +82,41 @@ class BuildKernels(build_ext):
 
         self.compiler.compile = compile_each
 
+    def link_library(self) -> None:
+        """From the objects that the module _core was just linked from."""
+        objects = self.compiler.object_filenames(sources_in(Path("csrc")), output_dir=self.build_temp)
+        package = Path(self.build_lib, "pyaod")
+        for place in (LIBRARY_PLACE, HEADER_PLACE):
+            (package / place).parent.mkdir(parents=True, exist_ok=True)
+        # Not the compiler's own link step, which on macOS makes a bundle that no program can link to.
+        if sys.platform == "darwin":
+            kind = ["-dynamiclib", f"-Wl,-install_name,@rpath/{LIBRARY}"]
+        else:
+            kind = ["-shared", f"-Wl,-soname,{LIBRARY}"]
+        flags = [*kind, *self.link_flags, *(f"-l{name}" for name in self.system_libraries)]
+        flags += os.environ.get("LDFLAGS", "").split()
+        self.spawn([*self.compiler.compiler_cxx, *objects, *flags, "-o", str(package / LIBRARY_PLACE)])
+        self.copy_file(HEADER, str(package / HEADER_PLACE))
+
+    def copy_extensions_to_source(self) -> None:
+        super().copy_extensions_to_source()
+        for place in (LIBRARY_PLACE, HEADER_PLACE):
+            Path("pyaod", place).parent.mkdir(exist_ok=True)
+            self.copy_file(str(Path(self.build_lib, "pyaod", place)), str(Path("pyaod", place)))
+
+
+def sources_in(folder: Path) -> list[str]:
+    return sorted(map(str, folder.glob("*.cpp")))
+
 
 def kernel_module(binding: Path) -> Extension:
     """_core.pyx binds the files of csrc/, and _NAME.pyx those of csrc/NAME/."""
     folder = Path("csrc") if binding.stem == "_core" else Path("csrc", binding.stem.lstrip("_"))
+    shared = [*Path("csrc").glob("*.h*"), *Path("csrc/vector").glob("*.hpp"), HEADER]
     return Extension(
         f"pyaod._kernels.{binding.stem}",
-        sources=[str(binding), *sorted(map(str, folder.glob("*.cpp")))],
-        depends=sorted({*map(str, folder.rglob("*.h*")), "csrc/runtime.hpp"}),
+        sources=[str(binding), *sources_in(folder)],
+        depends=sorted(set(map(str, [*folder.rglob("*.h*"), *shared]))),
         include_dirs=["csrc/include", "csrc"],
         language="c++",
     )

@@ -25,6 +25,7 @@ Weights slope_weights(const double *nodes, Index n_nodes, Index node, Index firs
 }  // namespace
 
 AodAxis::AodAxis(const double *nodes, Index n_nodes) {
+    require_given(nodes);
     require(n_nodes >= 2, PYAOD_BAD_AXIS);
     require_increasing(nodes, n_nodes);
     last_ = nodes[n_nodes - 1];

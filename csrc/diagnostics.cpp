@@ -6,6 +6,7 @@ pyaod_status pyaod_diagnose(const float *draws, int64_t n_draws, int64_t n_chain
                             double *ess, pyaod_execution execution) {
     return guarded([&] {
         const Kernels &kernels = kernels_for(execution);
+        require_given(draws, rhat, ess);
         require(n_draws >= 4 && n_chains >= 1 && n_series >= 0, PYAOD_BAD_SIZE);
         if (n_series == 0) return;
         const Index size = n_draws * n_chains;

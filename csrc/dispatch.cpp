@@ -1,5 +1,10 @@
-// Which vector path this processor can run, and what each status means.
+// The version, which vector path this processor can run, and what each status means.
 #include "kernels.hpp"
+#include "release.hpp"
+
+const char *pyaod_version(void) { return PYAOD_RELEASE; }
+
+int pyaod_interface_version(void) { return PYAOD_INTERFACE_VERSION; }
 
 int pyaod_can_run(int32_t vector_path) {
 #if defined(__x86_64__)
@@ -9,6 +14,10 @@ int pyaod_can_run(int32_t vector_path) {
                __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
 #endif
     return vector_path == PYAOD_PORTABLE;
+}
+
+int32_t pyaod_widest_vector_path(void) {
+    return pyaod_can_run(PYAOD_AVX512) ? PYAOD_AVX512 : pyaod_can_run(PYAOD_AVX2) ? PYAOD_AVX2 : PYAOD_PORTABLE;
 }
 
 int pyaod_has_openmp(void) {
@@ -28,13 +37,17 @@ const char *pyaod_status_message(pyaod_status status) {
         case PYAOD_BAD_VALUE: return "a bound, starting point or hyperparameter is out of range";
         case PYAOD_BAD_EXECUTION: return "the thread count or vector path is not available";
         case PYAOD_OUT_OF_MEMORY: return "out of memory";
+        case PYAOD_NULL_POINTER: return "a pointer is NULL";
+        case PYAOD_CANNOT_READ: return "the file cannot be opened";
+        case PYAOD_BAD_FILE: return "the file is damaged, of a newer format, or not a table exported for C";
+        case PYAOD_INTERRUPTED: return "interrupted";
+        case PYAOD_INTERNAL_ERROR: return "an internal error in pyaod";
     }
     return "unknown status";
 }
 
 const pyaod::Kernels &pyaod::kernels_for(pyaod_execution execution) {
-    constexpr int MAX_THREADS = 1024;
-    require(execution.n_threads >= 1 && execution.n_threads <= MAX_THREADS, PYAOD_BAD_EXECUTION);
+    require(execution.n_threads >= 1 && execution.n_threads <= PYAOD_MAX_THREADS, PYAOD_BAD_EXECUTION);
     require(pyaod_can_run(execution.vector_path), PYAOD_BAD_EXECUTION);
 #if defined(__x86_64__)
     if (execution.vector_path == PYAOD_AVX512) return avx512_kernels;

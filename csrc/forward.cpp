@@ -6,6 +6,8 @@ pyaod_status pyaod_add_surface(const pyaod_atmosphere *atmosphere, const float *
                                pyaod_execution execution) {
     return guarded([&] {
         const Kernels &kernels = kernels_for(execution);
+        require_given(given(atmosphere).path_reflectance, given(atmosphere).transmittance,
+                      given(atmosphere).spherical_albedo, surface, out);
         require(
             std::min({atmosphere->n_pixels, atmosphere->n_views, atmosphere->n_states, atmosphere->n_bands}) >= 0,
             PYAOD_BAD_SIZE);
@@ -19,7 +21,8 @@ pyaod_status pyaod_mix(const pyaod_slices *slices, const double *aod, const doub
                        pyaod_execution execution) {
     return guarded([&] {
         const Kernels &kernels = kernels_for(execution);
-        const Slices table(*slices);
+        require_given(aod, mixing, out);
+        const Slices table(given(slices));
         parallel_chunks(table.n_pixels, 1024, execution.n_threads, [&](Index begin, Index end, int) {
             for (Index pixel = begin; pixel < end; ++pixel) {
                 float fractions[MAX_COMPONENTS], *result = out + pixel * table.n_channels;

@@ -12,6 +12,7 @@ Slices::Slices(const pyaod_slices &slices)
       n_channels(slices.n_channels),
       axis(slices.aod_nodes, slices.n_nodes),
       values(slices.values) {
+    require_given(values);
     require(n_pixels >= 0 && n_channels >= 0, PYAOD_BAD_SIZE);
     require(n_components >= 1 && n_components <= MAX_COMPONENTS, PYAOD_BAD_SIZE);
 }
@@ -19,6 +20,7 @@ Slices::Slices(const pyaod_slices &slices)
 Model::Model(const pyaod_model &model) : Slices(model.misfit) {
     require(n_pixels >= 1 && n_pixels < std::numeric_limits<std::int32_t>::max(), PYAOD_BAD_SIZE);
     require(n_channels >= 1 && n_channels % PYAOD_CHANNEL_MULTIPLE == 0, PYAOD_BAD_SIZE);
+    require_given(model.row, model.column, model.max_aod);
     row.assign(model.row, model.row + n_pixels);
     column.assign(model.column, model.column + n_pixels);
     max_aod.assign(model.max_aod, model.max_aod + n_pixels);
@@ -57,6 +59,7 @@ void Model::join(int side, int row_step, int column_step) {
 namespace {
 
 void require_positive(const double *values, Index n) {
+    require_given(values);
     for (Index i = 0; i < n; ++i) require(values[i] > 0 && std::isfinite(values[i]), PYAOD_BAD_VALUE);
 }
 

@@ -14,6 +14,7 @@ constexpr int MAX_SIDES = 6;
 constexpr std::int32_t NO_PIXEL = -1;
 
 inline void require_finite(const double *values, Index n) {
+    require_given(values);
     for (Index i = 0; i < n; ++i) require(std::isfinite(values[i]), PYAOD_BAD_VALUE);
 }
 

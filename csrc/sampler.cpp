@@ -199,7 +199,9 @@ void Sampler::moments(double *aod_mean, double *aod_variance, double *mixing_mea
 
 }  // namespace pyaod
 
+using pyaod::given;
 using pyaod::guarded;
+using pyaod::require_given;
 
 struct pyaod_sampler : pyaod::Sampler {
     using Sampler::Sampler;
@@ -209,6 +211,8 @@ pyaod_status pyaod_sampler_create(const pyaod_model *model, int64_t n_chains, co
                                   const double *mixing, const pyaod_hyperparameters *hyperparameters, uint64_t seed,
                                   pyaod_execution execution, pyaod_sampler **sampler) {
     return guarded([&] {
+        given(sampler) = nullptr;
+        require_given(model, hyperparameters);
         auto created = std::make_unique<pyaod_sampler>(*model, n_chains, aod, mixing, seed, execution);
         created->adapt(*hyperparameters);
         *sampler = created.release();
@@ -218,12 +222,17 @@ pyaod_status pyaod_sampler_create(const pyaod_model *model, int64_t n_chains, co
 void pyaod_sampler_destroy(pyaod_sampler *sampler) { delete sampler; }
 
 pyaod_status pyaod_sampler_adapt(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters) {
-    return guarded([&] { sampler->adapt(*hyperparameters); });
+    return guarded([&] { given(sampler).adapt(given(hyperparameters)); });
 }
 
 pyaod_status pyaod_sampler_sweep(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
                                  const pyaod_sweep_output *output) {
-    return guarded([&] { sampler->sweep(*hyperparameters, *output); });
+    return guarded([&] {
+        require_given(sampler, hyperparameters, output);
+        require_given(output->roughness, output->log_mixing, output->squared_residual, output->acceptance,
+                      output->aod);
+        sampler->sweep(*hyperparameters, *output);
+    });
 }
 
 pyaod_status pyaod_sampler_sweep_published(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
@@ -241,10 +250,13 @@ pyaod_status pyaod_sampler_set_state(pyaod_sampler *sampler, const double *aod, 
 
 pyaod_status pyaod_sampler_shift(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
                                  int64_t tile_size) {
-    return guarded([&] { sampler->shift(*hyperparameters, tile_size); });
+    return guarded([&] { given(sampler).shift(given(hyperparameters), tile_size); });
 }
 
 pyaod_status pyaod_sampler_moments(const pyaod_sampler *sampler, double *aod_mean, double *aod_variance,
                                    double *mixing_mean) {
-    return guarded([&] { sampler->moments(aod_mean, aod_variance, mixing_mean); });
+    return guarded([&] {
+        require_given(sampler, aod_mean, aod_variance, mixing_mean);
+        sampler->moments(aod_mean, aod_variance, mixing_mean);
+    });
 }

@@ -13,6 +13,8 @@ from pyaod.errors import InputError
 
 if TYPE_CHECKING:
     from pyaod._batch import BatchReport, batch
+    from pyaod._c_library.config import config
+    from pyaod._c_library.export import export_c
     from pyaod._info import info
     from pyaod._profile import Profile
     from pyaod.fusion import Gridding, cycle_variograms, fuse, grid_aod
@@ -57,8 +59,10 @@ __all__ = [
     "build_table",
     "coarsen_result",
     "collocate",
+    "config",
     "cycle_variograms",
     "export",
+    "export_c",
     "fuse",
     "grid_aod",
     "info",
@@ -99,6 +103,8 @@ _MODULES = {
     "export": "pyaod.plot",
     "fuse": "pyaod.fusion",
     "grid_aod": "pyaod.fusion",
+    "config": "pyaod._c_library.config",
+    "export_c": "pyaod._c_library.export",
     "info": "pyaod._info",
     "interpolate": "pyaod.interpolation",
     "open_result": "pyaod.io",

@@ -80,6 +80,14 @@ def atomic_output(path: PathLike) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+def make_folder(path: PathLike) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made a folder ({error.strerror})") from error
+    return Path(path)
+
+
 def remove_abandoned_parts(folder: Path) -> None:
     """Remove what killed writers left. A recent file may belong to one that is still at work."""
     for part in folder.glob(".pyaod-*.part"):

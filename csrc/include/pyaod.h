@@ -1,7 +1,9 @@
-/* The C interface of pyaod's kernels, as the Cython layer calls it. It is not installed.
+/* pyaod's kernels for C, C++ and Fortran. docs/c-interface.md is the manual.
  *
- * Arrays are C-contiguous and belong to the caller; shapes stand in brackets. No call throws,
- * exits or keeps global state. One handle must not be used by two threads at once.
+ * Arrays are C-contiguous and belong to the caller; shapes stand in brackets. No pointer may be NULL
+ * unless its comment says so. No call throws, exits or prints, and none leaves state for another,
+ * except in a handle. A sampler or a descent must not be used by two threads at once.
+ * A call that fails to make a handle sets it to NULL, and destroying NULL does nothing.
  */
 #ifndef PYAOD_H
 #define PYAOD_H
@@ -12,6 +14,16 @@
 extern "C" {
 #endif
 
+#if defined(__GNUC__)
+#define PYAOD_API __attribute__((visibility("default")))
+#else
+#define PYAOD_API
+#endif
+
+/* Rises when calls are added. No call, structure or number here ever changes. */
+#define PYAOD_INTERFACE_VERSION 1
+
+#define PYAOD_MAX_THREADS 1024
 #define PYAOD_MAX_COMPONENTS 21
 #define PYAOD_MAX_AXES 12
 #define PYAOD_CHANNEL_MULTIPLE 4
@@ -19,25 +31,36 @@ extern "C" {
 
 typedef enum {
     PYAOD_OK = 0,
-    PYAOD_BAD_SIZE,
-    PYAOD_BAD_AXIS,
-    PYAOD_BAD_LATTICE,
-    PYAOD_BAD_VALUE,
-    PYAOD_BAD_EXECUTION,
-    PYAOD_OUT_OF_MEMORY
+    PYAOD_BAD_SIZE = 1,
+    PYAOD_BAD_AXIS = 2,
+    PYAOD_BAD_LATTICE = 3,
+    PYAOD_BAD_VALUE = 4,
+    PYAOD_BAD_EXECUTION = 5,
+    PYAOD_OUT_OF_MEMORY = 6,
+    PYAOD_NULL_POINTER = 7,
+    PYAOD_CANNOT_READ = 8,
+    PYAOD_BAD_FILE = 9,
+    PYAOD_INTERRUPTED = 10, /* by Ctrl-C, within Python only */
+    PYAOD_INTERNAL_ERROR = 11
 } pyaod_status;
 
-const char *pyaod_status_message(pyaod_status status);
+/* Strings are constant, and are not to be freed. */
+PYAOD_API const char *pyaod_status_message(pyaod_status status);
+/* Of the library that is loaded: pyaod's release, and its PYAOD_INTERFACE_VERSION. */
+PYAOD_API const char *pyaod_version(void);
+PYAOD_API int pyaod_interface_version(void);
 
-typedef enum { PYAOD_PORTABLE = 0, PYAOD_AVX2, PYAOD_AVX512 } pyaod_vector_path;
+typedef enum { PYAOD_PORTABLE = 0, PYAOD_AVX2 = 1, PYAOD_AVX512 = 2 } pyaod_vector_path;
 
+/* No result depends on the number of threads. Vector paths differ in rounding. */
 typedef struct {
-    int32_t n_threads;
-    int32_t vector_path;
+    int32_t n_threads;   /* 1 to PYAOD_MAX_THREADS; without OpenMP, one thread does the work */
+    int32_t vector_path; /* a pyaod_vector_path */
 } pyaod_execution;
 
-int pyaod_can_run(int32_t vector_path);
-int pyaod_has_openmp(void);
+PYAOD_API int pyaod_can_run(int32_t vector_path);
+PYAOD_API int32_t pyaod_widest_vector_path(void);
+PYAOD_API int pyaod_has_openmp(void);
 
 /* ---- Multilinear interpolation: NaN outside the grid ---- */
 
@@ -49,10 +72,40 @@ typedef struct {
 } pyaod_grid;
 
 /* values [*axis_length, n_values], points [n_points, n_axes], out [n_points, n_values] */
-pyaod_status pyaod_interpolate_float(const pyaod_grid *grid, const float *values, int64_t n_points,
-                                     const double *points, float *out, pyaod_execution execution);
-pyaod_status pyaod_interpolate_double(const pyaod_grid *grid, const double *values, int64_t n_points,
-                                      const double *points, double *out, pyaod_execution execution);
+PYAOD_API pyaod_status pyaod_interpolate_float(const pyaod_grid *grid, const float *values, int64_t n_points,
+                                               const double *points, float *out, pyaod_execution execution);
+PYAOD_API pyaod_status pyaod_interpolate_double(const pyaod_grid *grid, const double *values, int64_t n_points,
+                                                const double *points, double *out, pyaod_execution execution);
+
+/* ---- Look-up tables, as `pyaod export-c` writes them. Threads may share one. ---- */
+
+typedef struct pyaod_table pyaod_table;
+
+/* The arrays belong to the table. */
+typedef struct {
+    int64_t n_nodes, n_components, n_bands;
+    const double *aod_nodes;   /* [n_nodes] */
+    const double *wavelength;  /* [n_bands], nm */
+    const int64_t *components; /* [n_components], their ids */
+} pyaod_table_axes;
+
+typedef struct {
+    int64_t n_pixels, n_views;
+    const double *solar_zenith;     /* [n_pixels], degrees */
+    const double *view_zenith;      /* [n_pixels, n_views] */
+    const double *relative_azimuth; /* [n_pixels, n_views]; 0 is backscatter */
+    const double *surface_pressure; /* [n_pixels], hPa */
+} pyaod_geometry;
+
+PYAOD_API pyaod_status pyaod_table_open(const char *path, pyaod_table **table);
+PYAOD_API void pyaod_table_destroy(pyaod_table *table);
+PYAOD_API pyaod_status pyaod_table_get_axes(const pyaod_table *table, pyaod_table_axes *axes);
+
+/* Fills the arrays of a pyaod_atmosphere, whose states are [n_nodes, n_components].
+ * A view that lies outside the table has NaN. */
+PYAOD_API pyaod_status pyaod_table_at(const pyaod_table *table, const pyaod_geometry *geometry,
+                                      float *path_reflectance, float *transmittance, float *spherical_albedo,
+                                      pyaod_execution execution);
 
 /* ---- Forward model ---- */
 
@@ -71,15 +124,20 @@ typedef struct {
 } pyaod_atmosphere;
 
 /* surface [n_pixels, n_bands], out [n_pixels, n_states, n_views, n_bands] */
-pyaod_status pyaod_add_surface(const pyaod_atmosphere *atmosphere, const float *surface, float *out,
-                               pyaod_execution execution);
+PYAOD_API pyaod_status pyaod_add_surface(const pyaod_atmosphere *atmosphere, const float *surface, float *out,
+                                         pyaod_execution execution);
 
 /* Linear in mixing, cubic Hermite in AOD; NaN beyond the nodes.
  * aod [n_pixels], mixing [n_pixels, n_components], out [n_pixels, n_channels] */
-pyaod_status pyaod_mix(const pyaod_slices *slices, const double *aod, const double *mixing, float *out,
-                       pyaod_execution execution);
+PYAOD_API pyaod_status pyaod_mix(const pyaod_slices *slices, const double *aod, const double *mixing, float *out,
+                                 pyaod_execution execution);
 
-/* ---- The hierarchical model ---- */
+/* ---- The hierarchical model ----
+ *
+ * -log posterior = sum over pixels and channels of precision misfit^2 / 2
+ *                + kappa / 2 times the sum over edges of the squared difference in AOD
+ *                - sum over pixels and components of (alpha - 1) log mixing
+ */
 
 typedef struct {
     /* Whitened model minus observation, 0 in a missing channel; n_channels is a multiple of
@@ -110,32 +168,24 @@ typedef struct {
 typedef struct pyaod_sampler pyaod_sampler;
 
 /* aod [n_chains, n_pixels] and mixing [n_chains, n_pixels, n_components] are the starting points. */
-pyaod_status pyaod_sampler_create(const pyaod_model *model, int64_t n_chains, const double *aod,
-                                  const double *mixing, const pyaod_hyperparameters *hyperparameters, uint64_t seed,
-                                  pyaod_execution execution, pyaod_sampler **sampler);
-void pyaod_sampler_destroy(pyaod_sampler *sampler);
+PYAOD_API pyaod_status pyaod_sampler_create(const pyaod_model *model, int64_t n_chains, const double *aod,
+                                            const double *mixing, const pyaod_hyperparameters *hyperparameters,
+                                            uint64_t seed, pyaod_execution execution, pyaod_sampler **sampler);
+PYAOD_API void pyaod_sampler_destroy(pyaod_sampler *sampler);
 
 /* Refits the proposals around the means since the last call, and restarts those means. */
-pyaod_status pyaod_sampler_adapt(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters);
-pyaod_status pyaod_sampler_sweep(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
-                                 const pyaod_sweep_output *output);
-
-/* The Metropolis-within-Gibbs sweep of Wang et al. (2013), which proposes from the priors.
- * Its acceptance rates are those of mixing and of AOD. */
-pyaod_status pyaod_sampler_sweep_published(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
+PYAOD_API pyaod_status pyaod_sampler_adapt(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters);
+/* Visits every pixel of every chain once. */
+PYAOD_API pyaod_status pyaod_sampler_sweep(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
                                            const pyaod_sweep_output *output);
 
-/* Where the chains stand. log_mixing [n_chains, n_pixels, n_components] can hold what mixing cannot. */
-pyaod_status pyaod_sampler_get_state(const pyaod_sampler *sampler, double *aod, double *log_mixing);
-pyaod_status pyaod_sampler_set_state(pyaod_sampler *sampler, const double *aod, const double *log_mixing);
-
 /* Moves the AOD of whole tiles at once; tile_size is 2 to 4096 pixels. */
-pyaod_status pyaod_sampler_shift(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
-                                 int64_t tile_size);
+PYAOD_API pyaod_status pyaod_sampler_shift(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
+                                           int64_t tile_size);
 
 /* Over the sweeps since the last adaptation; shapes as in pyaod_sampler_create. */
-pyaod_status pyaod_sampler_moments(const pyaod_sampler *sampler, double *aod_mean, double *aod_variance,
-                                   double *mixing_mean);
+PYAOD_API pyaod_status pyaod_sampler_moments(const pyaod_sampler *sampler, double *aod_mean, double *aod_variance,
+                                             double *mixing_mean);
 
 /* The posterior linearised at a point where each pixel's mixing is the best for its AOD. */
 typedef struct {
@@ -155,39 +205,22 @@ typedef struct {
 
 typedef struct pyaod_descent pyaod_descent;
 
-pyaod_status pyaod_descent_create(const pyaod_model *model, pyaod_execution execution, pyaod_descent **descent);
-void pyaod_descent_destroy(pyaod_descent *descent);
+PYAOD_API pyaod_status pyaod_descent_create(const pyaod_model *model, pyaod_execution execution,
+                                            pyaod_descent **descent);
+PYAOD_API void pyaod_descent_destroy(pyaod_descent *descent);
 
-/* Moves aod [n_pixels] and mixing [n_pixels, n_components] towards the mode, in place. */
-pyaod_status pyaod_descent_run(pyaod_descent *descent, const pyaod_hyperparameters *hyperparameters,
-                               int64_t max_steps, double tolerance, double *aod, double *mixing,
-                               const pyaod_laplace *laplace, pyaod_descent_report *report);
-
-/* One sweep of Algorithm 4 in Wang's thesis: a step of steepest descent for each pixel's AOD, then
- * for each of its fractions. aod and mixing change in place. */
-pyaod_status pyaod_descent_sweep_published(pyaod_descent *descent, const pyaod_hyperparameters *hyperparameters,
-                                           uint64_t seed, int32_t reverse, double *aod, double *mixing);
-
-/* ---- Exhaustive search ---- */
-
-typedef struct {
-    int64_t n_mixtures, n_aods;
-    const double *mixtures;       /* [n_mixtures, n_components] */
-    const double *aod;            /* [n_aods] */
-    const double *max_chi_square; /* [n_pixels] */
-} pyaod_candidates;
-
-/* Counts the pairs of AOD and mixture that fit each pixel, with a noise of 1 in every channel.
- * by_aod [n_pixels, n_aods], by_mixture [n_pixels, n_mixtures], least_chi_square [n_pixels] */
-pyaod_status pyaod_search(const pyaod_model *model, const pyaod_candidates *candidates, int32_t *by_aod,
-                          int32_t *by_mixture, double *least_chi_square, pyaod_execution execution);
+/* Moves aod [n_pixels] and mixing [n_pixels, n_components] towards the mode, in place, until
+ * last_step is at most tolerance. The mode is that of log mixing, so alpha stands for alpha - 1. */
+PYAOD_API pyaod_status pyaod_descent_run(pyaod_descent *descent, const pyaod_hyperparameters *hyperparameters,
+                                         int64_t max_steps, double tolerance, double *aod, double *mixing,
+                                         const pyaod_laplace *laplace, pyaod_descent_report *report);
 
 /* ---- Convergence ---- */
 
 /* Split R-hat and effective sample size of the mean.
  * draws [n_draws, n_chains, n_series], rhat and ess [n_series] */
-pyaod_status pyaod_diagnose(const float *draws, int64_t n_draws, int64_t n_chains, int64_t n_series, double *rhat,
-                            double *ess, pyaod_execution execution);
+PYAOD_API pyaod_status pyaod_diagnose(const float *draws, int64_t n_draws, int64_t n_chains, int64_t n_series,
+                                      double *rhat, double *ess, pyaod_execution execution);
 
 #ifdef __cplusplus
 }

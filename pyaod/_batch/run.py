@@ -13,7 +13,7 @@ from pyaod._batch.options import check_options, fingerprint_options
 from pyaod._batch.plan import RESULT_SUFFIX, Job, plan
 from pyaod._batch.report import BatchReport, Outcome
 from pyaod._batch.work import Settings
-from pyaod._files import PathLike, atomic_output, check_writable, remove_abandoned_parts
+from pyaod._files import PathLike, atomic_output, check_writable, make_folder, remove_abandoned_parts
 from pyaod._kernels.execution import MAX_THREADS, available_cores, choose_execution
 from pyaod._version import __version__
 from pyaod.errors import InputError, MissingExtraError
@@ -109,10 +109,7 @@ def _prepare_folder(output: PathLike, jobs: list[Job]) -> Path:
     for job in jobs:
         if os.path.realpath(result := folder / (job.name + RESULT_SUFFIX)) in read:
             raise InputError(f"{result}: is an input of this batch, and would be overwritten")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{output}: cannot be made a folder ({error.strerror})") from error
+    make_folder(output)
     check_writable(folder / REPORT_NAME)
     # An older report must not pass for that of a run that is killed.
     (folder / REPORT_NAME).unlink(missing_ok=True)

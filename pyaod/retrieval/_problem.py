@@ -53,8 +53,12 @@ def build_problem(
     *,
     spare_channel: bool = False,
     operational_noise: bool = False,
+    whiteners: np.ndarray | None = None,
 ) -> Problem:
-    """`guess` sets how much of the surface's uncertainty shows through the atmosphere."""
+    """`guess` sets how much of the surface's uncertainty shows through the atmosphere.
+
+    `whiteners` (pixel, channel, channel) receives the matrices that the misfit is multiplied by.
+    """
     n_pixels, n_channels = pixels.valid.shape
     n_padded = -(-(n_channels + spare_channel) // _core.CHANNEL_MULTIPLE) * _core.CHANNEL_MULTIPLE
     nodes = pixels.table.aod
@@ -88,6 +92,7 @@ def build_problem(
         if noise_is_uniform and not surface.shared_part and not pixels.scene.model_error:
             weight = (1 / unit).astype(np.float32)
             difference *= weight
+            whitener = np.diag(weight)
         else:
             sd = unit[None] if noise_is_uniform else _channel_error(pixels.reflectance[index], pixels.scene)
             covariance = sd[:, :, None] * correlation * sd[:, None, :]
@@ -101,6 +106,8 @@ def build_problem(
             difference = (rows @ whitener.transpose(0, 2, 1)).reshape(difference.shape)
             calibration_response[index] = whitener @ calibration_response[index]
         misfit[index, :, :, :n_channels] = difference
+        if whiteners is not None:
+            whiteners[index] = whitener * valid[:, None, :]
 
     model = Model(nodes, misfit, pixels.row, pixels.column, max_aod)
     valid = np.pad(pixels.valid, ((0, 0), (0, n_padded - n_channels)))

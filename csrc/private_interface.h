@@ -1,0 +1,40 @@
+/* Calls that only the Cython layer makes. Unlike those of pyaod.h, they are free to change. */
+#pragma once
+
+#include "pyaod.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The Metropolis-within-Gibbs sweep of Wang et al. (2013), which proposes from the priors.
+ * Its acceptance rates are those of mixing and of AOD. */
+pyaod_status pyaod_sampler_sweep_published(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
+                                           const pyaod_sweep_output *output);
+
+/* Where the chains stand. log_mixing [n_chains, n_pixels, n_components] can hold what mixing cannot. */
+pyaod_status pyaod_sampler_get_state(const pyaod_sampler *sampler, double *aod, double *log_mixing);
+pyaod_status pyaod_sampler_set_state(pyaod_sampler *sampler, const double *aod, const double *log_mixing);
+
+/* One sweep of Algorithm 4 in Wang's thesis: a step of steepest descent for each pixel's AOD, then
+ * for each of its fractions. aod and mixing change in place. */
+pyaod_status pyaod_descent_sweep_published(pyaod_descent *descent, const pyaod_hyperparameters *hyperparameters,
+                                           uint64_t seed, int32_t reverse, double *aod, double *mixing);
+
+/* ---- Exhaustive search ---- */
+
+typedef struct {
+    int64_t n_mixtures, n_aods;
+    const double *mixtures;       /* [n_mixtures, n_components] */
+    const double *aod;            /* [n_aods] */
+    const double *max_chi_square; /* [n_pixels] */
+} pyaod_candidates;
+
+/* Counts the pairs of AOD and mixture that fit each pixel, with a noise of 1 in every channel.
+ * by_aod [n_pixels, n_aods], by_mixture [n_pixels, n_mixtures], least_chi_square [n_pixels] */
+pyaod_status pyaod_search(const pyaod_model *model, const pyaod_candidates *candidates, int32_t *by_aod,
+                          int32_t *by_mixture, double *least_chi_square, pyaod_execution execution);
+
+#ifdef __cplusplus
+}
+#endif
