@@ -112,12 +112,16 @@ def sources_in(folder: Path) -> list[str]:
 def kernel_module(binding: Path) -> Extension:
     """_core.pyx binds the files of csrc/, and _NAME.pyx those of csrc/NAME/."""
     folder = Path("csrc") if binding.stem == "_core" else Path("csrc", binding.stem.lstrip("_"))
-    shared = [*Path("csrc").glob("*.h*"), *Path("csrc/vector").glob("*.hpp"), HEADER]
+    shared = [
+        path
+        for place in ("csrc", "csrc/include", "csrc/vector", binding.parent)
+        for path in Path(place).glob("*.h*")
+    ]
     return Extension(
         f"pyaod._kernels.{binding.stem}",
         sources=[str(binding), *sources_in(folder)],
         depends=sorted(set(map(str, [*folder.rglob("*.h*"), *shared]))),
-        include_dirs=["csrc/include", "csrc"],
+        include_dirs=["csrc/include", "csrc", "pyaod/_kernels"],
         language="c++",
     )
 

@@ -51,6 +51,7 @@ void LatticeSolver::find_pattern() {
     column_start_.assign(n + 1, 0);
     row_start_.assign(1, 0);
     for (std::int32_t k = 0; k < n; ++k) {
+        allow_interrupt(k);
         for (const std::int32_t neighbour : model_.neighbours[pixel_at_[k]]) {
             if (neighbour == NO_PIXEL) continue;
             for (std::int32_t j = rank_of_[neighbour]; j < k && visited_by[j] != k; j = parent[j]) {
@@ -75,6 +76,7 @@ void LatticeSolver::factor(const std::vector<double> &diagonal, double kappa) {
     std::fill(work_.begin(), work_.end(), 0.0);
     std::vector<Index> next(column_start_);
     for (std::int32_t k = 0; k < model_.n_pixels; ++k) {
+        allow_interrupt(k);
         const std::int32_t pixel = pixel_at_[k];
         double pivot = diagonal[pixel];
         model_.for_each_edge(pixel, [&](std::int32_t neighbour, double weight) {
@@ -115,6 +117,7 @@ void LatticeSolver::inverse_diagonal(double *out) {
     std::vector<double> inverse(entry_.size()), product(n);
     std::fill(work_.begin(), work_.end(), 0.0);
     for (Index j = n - 1; j >= 0; --j) {
+        allow_interrupt(j);
         const Index begin = column_start_[j], end = column_start_[j + 1];
         for (Index e = begin; e < end; ++e) {
             work_[entry_row_[e]] = entry_[e];

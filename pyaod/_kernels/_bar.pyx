@@ -3,7 +3,7 @@
 
 from libc.stdint cimport int64_t
 
-from pyaod._kernels.c_interface cimport PYAOD_OK, PYAOD_OUT_OF_MEMORY, pyaod_execution, pyaod_status
+from pyaod._kernels.c_interface cimport PYAOD_OK, pyaod_execution, pyaod_status, raise_if_stopped
 
 import numpy as np
 
@@ -37,8 +37,7 @@ cdef extern from "bar/bar.hpp" namespace "pyaod::bar" nogil:
 
 
 cdef int _check(pyaod_status status) except -1:
-    if status == PYAOD_OUT_OF_MEMORY:
-        raise MemoryError
+    raise_if_stopped(status)
     if status != PYAOD_OK:
         raise ValueError("a size, position, AOD node, covariance or thread count is out of range")
     return 0

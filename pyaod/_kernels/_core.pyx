@@ -41,8 +41,7 @@ cdef void *_data(array) except? NULL:
 
 
 cdef int _check(pyaod_status status) except -1:
-    if status == PYAOD_OUT_OF_MEMORY:
-        raise MemoryError
+    raise_if_stopped(status)
     if status != PYAOD_OK:
         raise ValueError(pyaod_status_message(status).decode())
     return 0

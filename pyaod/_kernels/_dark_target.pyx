@@ -3,7 +3,7 @@
 
 from libc.stdint cimport int64_t
 
-from pyaod._kernels.c_interface cimport PYAOD_OK, PYAOD_OUT_OF_MEMORY, pyaod_status
+from pyaod._kernels.c_interface cimport PYAOD_OK, pyaod_status, raise_if_stopped
 
 import numpy as np
 
@@ -49,8 +49,7 @@ def invert(
     cdef pyaod_status status
     with nogil:
         status = invert_cells(problem, n_threads, first)
-    if status == PYAOD_OUT_OF_MEMORY:
-        raise MemoryError
+    raise_if_stopped(status)
     if status != PYAOD_OK:
         raise ValueError("the AOD nodes or the number of threads are out of range")
     return solution

@@ -3,7 +3,7 @@
 
 from libc.stdint cimport int64_t
 
-from pyaod._kernels.c_interface cimport PYAOD_OK, PYAOD_OUT_OF_MEMORY, pyaod_execution, pyaod_status
+from pyaod._kernels.c_interface cimport PYAOD_OK, pyaod_execution, pyaod_status, raise_if_stopped
 
 import numpy as np
 
@@ -43,8 +43,7 @@ cdef extern from "geostatistics/geostatistics.hpp" namespace "pyaod::geostatisti
 
 
 cdef int _check(pyaod_status status) except -1:
-    if status == PYAOD_OUT_OF_MEMORY:
-        raise MemoryError
+    raise_if_stopped(status)
     if status != PYAOD_OK:
         raise ValueError(f"the kernel refused a size, value or vector path (status {<int>status})")
     return 0

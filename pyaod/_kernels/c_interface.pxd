@@ -6,7 +6,6 @@ cdef extern from "private_interface.h" nogil:
 
     ctypedef enum pyaod_status:
         PYAOD_OK
-        PYAOD_OUT_OF_MEMORY
 
     ctypedef struct pyaod_execution:
         int32_t n_threads, vector_path
@@ -104,3 +103,6 @@ cdef extern from "private_interface.h" nogil:
         const pyaod_model *, const pyaod_candidates *, int32_t *, int32_t *, double *, pyaod_execution)
 
     pyaod_status pyaod_diagnose(const float *, int64_t, int64_t, int64_t, double *, double *, pyaod_execution)
+
+cdef extern from "interrupts.hpp":
+    int raise_if_stopped(pyaod_status status) except -1
