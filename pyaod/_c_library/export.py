@@ -57,9 +57,11 @@ def export_c(
     guess = guess_aerosol(pixels, land, execution, lambda *_: None)
     whiteners = np.empty((*pixels.valid.shape, pixels.valid.shape[1]), np.float32)
     problem = build_problem(pixels, land, execution, guess.aerosol if guess else None, whiteners=whiteners)
-    with atomic_output(paths[0]) as table_file, atomic_output(paths[1]) as scene_file:
+    # Both are written before either appears.
+    with atomic_output(paths[0]) as table_file:
         _write(table_file, "table", _table_records(pixels.table))
-        _write(scene_file, "scene", _scene_records(problem, whiteners))
+        with atomic_output(paths[1]) as scene_file:
+            _write(scene_file, "scene", _scene_records(problem, whiteners))
     return paths
 
 

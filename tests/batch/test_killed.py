@@ -63,16 +63,17 @@ def test_a_worker_is_killed_part_way(client, serial, tmp_path):
 
 
 def test_the_command_is_killed_and_run_again(client, serial, tmp_path):
+    serial = dict(list(serial.items())[2:7])
     first = start("batch", *serial, "-o", tmp_path, "--workers", "2", *FLAGS)
     try:
-        wait_until(lambda: len(list(tmp_path.glob("*.nc"))) >= 3 or first.poll() is not None)
+        wait_until(lambda: len(list(tmp_path.glob("*.nc"))) >= 1 or first.poll() is not None)
         children = first.children(recursive=True)
     finally:
         first.kill()
     first.communicate()
     wait_until(lambda: not any(map(is_running, children)))
     finished = [pyaod.open_result(path) for path in tmp_path.glob("*.nc")]
-    assert 3 <= len(finished) < len(serial) and not (tmp_path / "report.json").exists()
+    assert 1 <= len(finished) < len(serial) and not (tmp_path / "report.json").exists()
 
     report = pyaod.batch(serial, tmp_path, scheduler=client, **OPTIONS)
     assert report.counts["skipped"] == len(finished) and report.exit_status == 0

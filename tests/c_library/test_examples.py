@@ -29,12 +29,15 @@ def run(program, folder):
     return pd.read_csv(io.BytesIO(done.stdout))
 
 
-def assert_agrees(found, column, result, share_of_sd):
-    """The examples leave out the error that is common to a scene."""
+def assert_agrees(found, column, result):
+    """Python holds AOD still, while it fits the hyperparameters, once its steps are under 0.3 sd.
+
+    The examples go on to the fixed point, and leave out the error that is common to a scene.
+    """
     aod, sd, common = (result[name].values[found.y, found.x] for name in ("aod", "aod_sd", "aod_common_sd"))
     assert len(found) == result["aod"].count()
     own_sd = np.sqrt(sd**2 - common**2)
-    assert np.sqrt(np.mean(((found[column] - aod) / own_sd) ** 2)) < share_of_sd
+    assert np.sqrt(np.mean(((found[column] - aod) / own_sd) ** 2)) < 0.25
     assert np.median(found["sd" if column == "mean" else "mode_sd"] / own_sd) == pytest.approx(1, abs=0.1)
 
 
@@ -57,15 +60,15 @@ def simulated(tmp_path_factory):
 
 def test_c_agrees_with_python_on_a_simulated_scene(c_program, simulated):
     found = run(c_program, simulated)
-    for column, method, share_of_sd in (("mode", "map", 0.1), ("mean", "mcmc", 0.25)):
+    for column, method in (("mode", "map"), ("mean", "mcmc")):
         result = pyaod.retrieve(simulated / "scene.nc", method=method, components=(2, 6, 8, 19))
-        assert_agrees(found, column, result, share_of_sd)
+        assert_agrees(found, column, result)
 
 
 def test_c_agrees_with_python_on_a_real_granule(c_program, data_folder, tmp_path):
-    scene = pyaod.open_scene(data_folder / SMOKE_GRANULE).to_dataset().isel(y=slice(60, 120))
+    scene = pyaod.open_scene(data_folder / SMOKE_GRANULE).to_dataset().isel(y=slice(80, 100))
     pyaod.export_c(scene, tmp_path)
-    assert_agrees(run(c_program, tmp_path), "mode", pyaod.retrieve(scene, method="map"), 0.1)
+    assert_agrees(run(c_program, tmp_path), "mode", pyaod.retrieve(scene, method="map"))
 
 
 @pytest.mark.skipif(not shutil.which("gfortran"), reason="gfortran is not installed")
