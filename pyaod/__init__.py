@@ -61,7 +61,6 @@ __all__ = [
     "collocate",
     "config",
     "cycle_variograms",
-    "export",
     "export_c",
     "fuse",
     "grid_aod",
