@@ -34,6 +34,9 @@ def retrieval_options(
     min_ess: Annotated[
         int | None, _option("N", "mcmc: the effective sample size wanted. Default: 200.")
     ] = None,
+    until: Annotated[
+        str | None, _option("all|pixels", "mcmc: also wait for mean AOD, kappa and alpha (default), or not.")
+    ] = None,
     save_draws: Annotated[bool, typer.Option("--save-draws", help="mcmc: keep the draws of AOD.")] = False,
     patch_shape: Annotated[str | None, _option("20x20", "patches: their rows and columns.")] = None,
     patch_overlap: Annotated[int | None, _option("N", "patches: the least overlap. Default: 4.")] = None,
@@ -65,7 +68,7 @@ def retrieval_options(
     no_spatial: bar.NoSpatial = False,
 ) -> dict[str, Any]:
     """The keyword arguments of pyaod.retrieve."""
-    lengths = _given(chains=chains, warmup=warmup, max_draws=max_draws, min_ess=min_ess)
+    lengths = _given(chains=chains, warmup=warmup, max_draws=max_draws, min_ess=min_ess, until=until)
     patches = _given(
         shape=patch_shape and parse_shape(patch_shape, "--patch-shape"),
         overlap=patch_overlap,

@@ -21,10 +21,13 @@ def summarise(result: "xr.Dataset") -> str:
         f"range {aod.min():.3f} to {aod.max():.3f}, "
         f"median uncertainty {np.median(result['aod_sd'].values[retrieved]):.3f}"
     )
-    convergence = "Converged" if result.attrs["converged"] else "Not converged everywhere (see quality_flag)"
+    convergence = "Converged" if result.attrs["converged"] else "Not converged everywhere"
     if "aod_rhat" in result:
         convergence += (
             f": largest R-hat {float(result['aod_rhat'].max()):.3f}, "
             f"median effective sample size {float(result['aod_ess'].median()):,.0f}"
         )
-    return "\n".join([*lines, convergence])
+    lines.append(convergence)
+    if result.attrs.get("not_converged", "none") != "none":
+        lines.append(f"R-hat is above 1.05 for {result.attrs['not_converged'].replace(' ', ', ')}")
+    return "\n".join(lines)

@@ -18,7 +18,7 @@ from pyaod.optics._geometry import cosine, scattering_angle
 from pyaod.optics.components import BAND_TOLERANCE, require
 from pyaod.optics.sensors import find_components
 
-_SHIPPED = ("misr", "modis")
+SHIPPED = ("misr", "modis")
 _GEOMETRY = ("solar_zenith", "view_zenith", "relative_azimuth", "surface_pressure")
 
 
@@ -215,6 +215,6 @@ def _open_shipped(name: str) -> Table:
 
 def open_table(name_or_path: str | os.PathLike[str]) -> Table:
     """Open the shipped table "misr" or "modis", or a table file."""
-    if isinstance(name_or_path, str) and name_or_path.lower() in _SHIPPED:
+    if isinstance(name_or_path, str) and name_or_path.lower() in SHIPPED:
         return _open_shipped(name_or_path.lower())
     return Table(read_dataset(name_or_path, "table"), os.fspath(name_or_path))

@@ -15,6 +15,9 @@ from pyaod.retrieval._problem import Problem
 
 MAX_RHAT = 1.05
 _CONVERGED_SHARE = 0.99
+_SCENE_WIDE = "mean_aod", "kappa", "alpha"
+# Their R-hat is noisy, and a run that stopped at its first dip under MAX_RHAT would flatter itself.
+_STOPPING_RHAT = 1.04
 # Draws of AOD held for quantiles and diagnostics, over all chains and pixels, and for each chain.
 _HELD_VALUES = 2**25
 _HELD_RANGE = 64, 1024
@@ -68,7 +71,11 @@ def estimate_by_sampling(
         progress("sampling", n_draws, sampling.max_draws)
         if n_draws < next_check:
             continue
-        next_check = min(n_draws + max(n_draws // 3, 64), sampling.max_draws)
+        next_check = min(n_draws + max(n_draws // 5, 64), sampling.max_draws)
+        if sampling.until == "all" and n_draws < sampling.max_draws:
+            series = traces.series()
+            if any((_rhat(name, series[name], problem) > _STOPPING_RHAT).any() for name in _SCENE_WIDE):
+                continue
         rhat, ess = _core.diagnose(held.values, problem.execution)
         if _has_converged(rhat, ess, sampling).mean() >= _CONVERGED_SHARE:
             break
@@ -78,10 +85,14 @@ def estimate_by_sampling(
     variables = {f"trace_{name}": values.swapaxes(0, 1) for name, values in series.items()}
     if save_draws:
         draws, stride = np.array(saved), 1
+        saved.clear()
         rhat, ess = _core.diagnose(draws, problem.execution)
         variables["aod_draws"] = draws.transpose(1, 0, 2)
     variables["lag"], variables["aod_autocorrelation"] = autocorrelation(draws, stride)
     pixel_converged = _has_converged(rhat, ess, sampling)
+    scene_rhat = {name: _rhat(name, values, problem) for name, values in series.items()}
+    lagging = _name_lagging(scene_rhat, problem)
+    variables["alpha_rhat"] = scene_rhat.pop("alpha")
     means, variances, mixing = chains.moments()
     return Estimate(
         aod=means.mean(axis=0),
@@ -92,12 +103,15 @@ def estimate_by_sampling(
         alpha=series["alpha"].mean(axis=(0, 1)),
         noise_variance=traces.noise_variance(),
         pixel_converged=pixel_converged,
-        converged=bool(pixel_converged.mean() >= _CONVERGED_SHARE),
+        converged=bool(
+            pixel_converged.mean() >= _CONVERGED_SHARE and (sampling.until == "pixels" or not lagging)
+        ),
         variables=variables | {"aod_rhat": rhat, "aod_ess": ess},
         attributes={
             "warmup": n_warm_up,
             "draws": n_draws,
-            **{f"{name}_rhat": _rhat(name, values, problem) for name, values in series.items()},
+            **{f"{name}_rhat": value for name, value in scene_rhat.items()},
+            "not_converged": " ".join(lagging) or "none",
             **dict(zip(chains.ACCEPTANCE_NAMES, traces.acceptance(), strict=True)),
         },
     )
@@ -105,6 +119,13 @@ def estimate_by_sampling(
 
 def _has_converged(rhat: np.ndarray, ess: np.ndarray, sampling: Sampling) -> np.ndarray:
     return (rhat <= MAX_RHAT) & (ess >= sampling.min_ess)
+
+
+def _name_lagging(scene_rhat: dict[str, np.ndarray], problem: Problem) -> list[str]:
+    ids = np.array(problem.pixels.table.components)[problem.pixels.slots]
+    alphas = np.unique(ids[:, scene_rhat["alpha"] > MAX_RHAT])
+    scalars = [name for name in ("mean_aod", "kappa") if scene_rhat[name] > MAX_RHAT]
+    return scalars + [f"alpha_{id_}" for id_ in alphas]
 
 
 def _rhat(name: str, series: np.ndarray, problem: Problem) -> np.ndarray:

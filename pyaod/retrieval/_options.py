@@ -38,8 +38,11 @@ class Sampling:
     max_draws: int = 4096
     min_ess: int = 200
     """A pixel has converged at this effective sample size, with R-hat at most 1.05."""
+    until: str = "all"
+    """Sampling stops when 99 % of the "pixels" have converged; with "all", mean AOD, kappa and alpha too."""
 
     def __post_init__(self) -> None:
+        require_choice("until", self.until, ("all", "pixels"))
         require_whole("chains", self.chains, 1, 64)
         if self.warmup is not None:
             require_whole("warmup", self.warmup, 0, 10**6)

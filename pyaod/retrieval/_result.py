@@ -42,6 +42,7 @@ _LAYOUT = {
     "n_successes": (_MAP, "number of pairs of mixture and aod that fit"),
     "kappa": ((), "precision of the difference in aod between neighbours"),
     "alpha": (("component",), "Dirichlet parameter of mixing"),
+    "alpha_rhat": (("component",), "split R-hat of log alpha"),
     "noise_sd": (("band", "view"), "standard deviation of a channel's error in reflectance"),
 }
 
@@ -84,7 +85,7 @@ def build_result(problem: Problem, estimate: Estimate, common: CommonError) -> x
     # A slot's alpha serves every component that fills the slot in some pixel.
     slot_of = np.zeros(mixing.shape[1], dtype=int)
     slot_of[pixels.slots] = np.arange(pixels.n_components)
-    values |= {name: values[name][..., slot_of] for name in ("alpha", "trace_alpha") if name in values}
+    values |= {name: array[..., slot_of] for name, array in values.items() if "alpha" in name}
     attributes = {
         "surface": problem.surface.name,
         "converged": int(estimate.converged),
@@ -100,6 +101,7 @@ def empty_result(pixels: Pixels, method: str, n_chains: int, save_draws: bool) -
     sampled = [
         "aod_rhat",
         "aod_ess",
+        "alpha_rhat",
         "lag",
         "aod_autocorrelation",
         *(name for name in _LAYOUT if "trace" in name),

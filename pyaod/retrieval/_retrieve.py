@@ -13,7 +13,7 @@ from pyaod._kernels.execution import VECTOR_PATHS, choose_execution
 from pyaod._profile import note, stage
 from pyaod.errors import InputError
 from pyaod.io import open_scene
-from pyaod.optics.table import _SHIPPED, Table, open_table
+from pyaod.optics.table import SHIPPED, Table, open_table
 from pyaod.retrieval._aggregate import aggregate, choose_factor
 from pyaod.retrieval._bar import Bar, retrieve_bar
 from pyaod.retrieval._dark_target import retrieve_dark_target
@@ -152,7 +152,7 @@ def _as_scene(scene: SceneLike) -> Scene:
 def _as_table(table: TableLike | None, scene: Scene) -> Table:
     if table is not None:
         return table if isinstance(table, Table) else open_table(table)
-    if scene.sensor.lower() not in _SHIPPED:
+    if scene.sensor.lower() not in SHIPPED:
         raise InputError(
             f"{scene.source}: no table is shipped for the sensor {scene.sensor!r}; "
             "make one with `pyaod table build` and pass it as the table"
@@ -169,7 +169,8 @@ def _warn_unless_converged(result: xr.Dataset, method: str) -> None:
         return
     n_flagged = np.count_nonzero(result["quality_flag"].to_numpy() & FLAGS["not_converged"])
     share = n_flagged / max(int(result["aod"].count()), 1)
-    state = (
-        f"{share:.1%} of the pixels flagged as not converged" if share else "its hyperparameters still moving"
-    )
+    states = [f"{share:.1%} of the pixels flagged as not converged"] if share else []
+    if (lagging := result.attrs.get("not_converged", "none")) != "none":
+        states.append(f"R-hat above 1.05 for {lagging.replace(' ', ', ')}")
+    state = " and ".join(states) or "its hyperparameters still moving"
     warnings.warn(f"{method} reached its limit with {state}", stacklevel=3)

@@ -61,7 +61,9 @@ def simulate(
     _check(shape, n_components, kappa, alpha, mean_aod, noise, seed, table.aod[-1])
 
     rng = np.random.default_rng(seed)
-    field = mean_aod + (_draw_windy_field(shape, kappa, wind, rng) if wind else _draw_field(shape, kappa, rng))
+    field = mean_aod + (
+        _draw_windy_field(shape, kappa, wind, rng) if wind else _draw_field(shape, kappa, rng)
+    )
     aod = field.clip(0, table.aod[-1])
     if (clipped := (aod != field).mean()) > 0.01:
         warnings.warn(
@@ -144,7 +146,9 @@ def _draw_field(shape: tuple[int, int], kappa: float, rng: np.random.Generator) 
     return idctn(rng.standard_normal(shape) / np.sqrt(kappa * eigenvalue), norm="ortho")
 
 
-def _draw_windy_field(shape: tuple[int, int], kappa: float, wind: Wind, rng: np.random.Generator) -> np.ndarray:
+def _draw_windy_field(
+    shape: tuple[int, int], kappa: float, wind: Wind, rng: np.random.Generator
+) -> np.ndarray:
     """A corner of a field on a larger torus, whose precision the Fourier transform diagonalises."""
     if wind.anisotropy is None:
         raise InputError("a simulated wind needs its anisotropy")

@@ -18,7 +18,8 @@ import pyaod
 )
 def test_both_methods_recover_the_truth(kappa, alpha, noise, least_correlation):
     scene, truth = pyaod.simulate(kappa=kappa, alpha=alpha, noise=noise, seed=1)
-    sampled, mode = (pyaod.retrieve(scene, method=m, components=(2, 6, 8, 19)) for m in ("mcmc", "map"))
+    sampled = pyaod.retrieve(scene, components=(2, 6, 8, 19), sampling=pyaod.Sampling(until="pixels"))
+    mode = pyaod.retrieve(scene, method="map", components=(2, 6, 8, 19))
     for result in (sampled, mode):
         score = pyaod.score(result, truth)
         assert result.attrs["converged"] == 1

@@ -205,3 +205,19 @@ def test_held_draws_stay_evenly_spaced_and_bounded():
     for index in range(41):
         draws.append(np.array([index]))
     assert draws.values[:, 0].tolist() == [0, 8, 16, 24, 32, 40]
+
+
+def test_slow_hyperparameters_are_waited_for_or_named():
+    scene, _ = pyaod.simulate(shape=(8, 16), components=(1, 2, 3, 6, 8, 14, 19, 21), noise=0.03)
+    with pytest.warns(UserWarning, match="R-hat above 1.05 for .*alpha_"):
+        cut_short = pyaod.retrieve(scene, sampling=pyaod.Sampling(max_draws=100))
+    slow = cut_short.component[cut_short.alpha_rhat > 1.05].to_numpy()
+    assert {f"alpha_{id_}" for id_ in slow} == set(cut_short.attrs["not_converged"].split()) - {
+        "mean_aod",
+        "kappa",
+    }
+    assert cut_short.attrs["converged"] == 0
+
+    whole = pyaod.retrieve(pyaod.simulate(shape=(8, 16), noise=0.02)[0], components=(2, 6, 8, 19))
+    assert whole.attrs["not_converged"] == "none" and whole.attrs["converged"] == 1
+    assert max(whole.alpha_rhat.max(), whole.attrs["mean_aod_rhat"], whole.attrs["kappa_rhat"]) <= 1.05
