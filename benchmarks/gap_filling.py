@@ -63,7 +63,7 @@ def covariates(cube):
 def networks(cube, day, hidden, **options):
     wanted = cube.assign(wanted=(cube["aod"].dims[1:], hidden))
     date = cube["time"].values[day]
-    result = impute(wanted, covariates=covariates(cube), times=date, region="wanted", **options)
+    result = impute(wanted, covariates=covariates(cube), times=date, region="wanted", threads=1, **options)
     return result["aod"].values[0][hidden], result["sd"].values[0][hidden]
 
 
@@ -101,14 +101,15 @@ def kriging(cube, day, hidden):
     return trend[hidden] + estimate, sd
 
 
-def methods(name, test, quick):
+def methods(name, test, quick, members):
     short = {"members": 2, "steps": 20} if quick else {}
     default = {"default": partial(networks, training=Training(**short))}
     if test == "overcast":
         return default | {"monthly mean": lambda cube, day, hidden: (monthly_mean(cube, day)[hidden], None)}
+    bagged = {"members": members} | short
     published = {
-        "paper's network": partial(networks, method="published", training=Training(**short)),
-        "plain network": partial(networks, method="published", training=Training(residual=False, **short)),
+        "paper's network": partial(networks, method="published", training=Training(**bagged)),
+        "plain network": partial(networks, method="published", training=Training(residual=False, **bagged)),
     }
     rivals = {
         "additive model": partial(regression, additive=True),
@@ -156,14 +157,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one day and hardly any training")
     parser.add_argument("--cube", choices=DAYS, action="append")
+    parser.add_argument("--test", choices=DAYS["mexico"], action="append")
     parser.add_argument("--method", action="append", help="only these rows")
+    parser.add_argument("--members", type=int, default=3, help="of the paper's and the plain network")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in options.cube or DAYS:
         cube = load(name)
         for test, n_days in DAYS[name].items():
-            fillers = methods(name, test, options.quick)
+            fillers = methods(name, test, options.quick, options.members)
             fillers = {label: fill for label, fill in fillers.items() if label in (options.method or fillers)}
+            if not fillers or test not in (options.test or [test]):
+                continue
             table = compare(cube, fillers, cases(cube, test, 1 if options.quick else n_days))
             if "nearest pixel" in table.index:
                 table.insert(2, "of nearest", table["rmse"] / table["rmse"]["nearest pixel"])

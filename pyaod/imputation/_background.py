@@ -31,13 +31,17 @@ class Background:
         maps -= self.levels[:, None, None]
         self.anomalies = maps
 
-    def drifts(self) -> np.ndarray:
-        """Complete maps that a time may share detail with, as (pixel, map)."""
-        maps = [self.pattern, ndimage.gaussian_filter(self.pattern, 2), *map(spread, self.anomalies)]
-        return np.stack([values.ravel() for values in maps], axis=1)
+    def drifts(self) -> list[np.ndarray]:
+        """Complete maps that a time may share detail with."""
+        return [self.pattern, ndimage.gaussian_filter(self.pattern, 2), *map(spread, self.anomalies)]
 
-    def forecast(self) -> tuple[np.ndarray, float]:
-        """A map for the time, and the mean square error of the same rule at the other times."""
+    def forecast(self, observed: np.ndarray) -> tuple[np.ndarray | None, float]:
+        """A map for the time, if there are others, and the mean square error of the same rule at them."""
+        # With few other times the error is unknown; AOD commonly changes by half its value in a day.
+        assumed = max(observed.var(), (observed.mean() / 2) ** 2, 1e-6)
+        n = len(self.others)
+        if not n:
+            return None, assumed
         departures = [spread(anomaly) for anomaly in self.anomalies]
         for departure, level in zip(departures, self.levels, strict=True):
             departure += level - self.levels.mean()
@@ -53,9 +57,9 @@ class Background:
         xx, xy, yy = moments
         persistence = np.clip(xy / max(xx, 1e-12), 0, 1)
         estimate = self.pattern + self.levels.mean() + persistence * adjacent(self.index)
-        n = len(self.others)
         # The other times made the mean that they are compared with, which flatters them.
-        return estimate, (yy - 2 * persistence * xy + persistence**2 * xx) * (n + 1) / max(n - 1, 1)
+        measured = (yy - 2 * persistence * xy + persistence**2 * xx) * (n + 1) / max(n - 1, 1)
+        return estimate, assumed + (measured - assumed) * (n - 1) / (n + 1)
 
 
 def spread(values: np.ndarray) -> np.ndarray:

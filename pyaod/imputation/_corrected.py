@@ -17,7 +17,7 @@ _N_HOLES = 5
 _PIXELS_IN_A_TRIAL = 1500
 # With fewer observed pixels a time cannot calibrate itself.
 _MIN_KNOWN = 100
-_RIDGE = 0.1
+_RIDGE, _PRIOR = 0.1, 0.05
 
 
 @dataclass(frozen=True)
@@ -91,12 +91,12 @@ class Corrected:
         single = trial(kriging, known, 2 * _PIXELS_IN_A_TRIAL)
         trials = [trial(Kriging(known & ~hole, covariance), hole) for hole in holes]
         aod = centred(self._aod.ravel().astype(float))
-        drift = _fit_drift(aod, centred(self._background.drifts()), [single, *trials])
+        drift, *blind = _fit_drifts(aod, centred(self._drifts()), [single, *trials], holes)
 
         # The networks' share is what would have served best in the holes that they never saw.
         unseen = [centred(members[hole :: len(holes)].mean(axis=0)) for hole in range(len(holes))]
         variance = np.concatenate([each.variance for each in trials])
-        errors = np.concatenate([each.missed(aod - drift) for each in trials])
+        errors = np.concatenate([t.missed(aod - field) for t, field in zip(trials, blind, strict=True)])
         offers = np.concatenate([t.missed(field) for t, field in zip(trials, unseen, strict=True)])
         share = np.clip(offers @ (errors / variance) / (offers @ (offers / variance) + 1e-12), 0, 1)
         errors -= share * offers
@@ -121,20 +121,21 @@ class Corrected:
         gap_clues = clues(gaps, known, estimate, gap_variance)
         return estimate, calibrate(errors, variance, np.concatenate(hole_clues), gap_variance, gap_clues)
 
+    def _drifts(self) -> np.ndarray:
+        """As (pixel, map). A covariate stays within the range that it has at the observed pixels."""
+        drifts = self._background.drifts()
+        for maps in self.window.covariates:
+            lowest, highest = maps[0][self._known].min(), maps[0][self._known].max()
+            if highest > lowest:
+                drifts.append((maps[0].clip(lowest, highest) - lowest) / (highest - lowest))
+        return np.stack([values.ravel() for values in drifts], axis=1)
+
     def _fill_overcast(self, gaps: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Halfway between the networks and the other times' forecast, with the forecast's own error."""
         background, prior = self._background, self._background.pattern.ravel() + members.mean(axis=0)
-        observed = np.concatenate(
-            [values[np.isfinite(values)] for values in map(self.window.cube.aod, self.window.indices)]
-        )
-        # With few other times the error is unknown; AOD commonly changes by half its value in a day.
-        square_error = max(observed.var(), (observed.mean() / 2) ** 2, 1e-6)
-        if len(background.others):
-            forecast, measured = background.forecast()
+        forecast, square_error = background.forecast(self.window.observed())
+        if forecast is not None:
             prior = (prior + forecast.ravel()) / 2
-            square_error += (
-                (measured - square_error) * (len(background.others) - 1) / (len(background.others) + 1)
-            )
         residual = self._aod.ravel() - prior
         covariance = fit_covariance(residual.reshape(self._aod.shape), background.anomalies[:8])
         covariance = replace(covariance, level=max(square_error - covariance.sill, square_error / 4))
@@ -142,14 +143,27 @@ class Corrected:
         return prior[gaps] + correction, np.sqrt(variance)
 
 
-def _fit_drift(aod: np.ndarray, drifts: np.ndarray, trials: list[_Trial]) -> np.ndarray:
-    """The sum of drifts that best supplies what kriging misses, by ridge regression."""
-    x = np.concatenate([trial.missed(drifts) / np.sqrt(trial.variance)[:, None] for trial in trials])
-    y = np.concatenate([trial.missed(aod) / np.sqrt(trial.variance) for trial in trials])
-    normal = x.T @ x
-    ridge = (_RIDGE + 10 * x.shape[1] / max(np.count_nonzero(aod), 1)) * np.diag(normal)
-    ridge[:2] = _RIDGE * np.diag(normal)[:2] / 3
-    return drifts @ np.linalg.solve(normal + np.diag(ridge + 1e-9), x.T @ y)
+def _fit_drifts(
+    aod: np.ndarray, drifts: np.ndarray, trials: list[_Trial], holes: list[np.ndarray]
+) -> list[np.ndarray]:
+    """The sum of drifts that best supplies what kriging misses, by ridge regression.
+
+    The first is fitted to all trials. The others each leave out a hole, whose errors would be flattered.
+    """
+    missed = np.concatenate([trial.missed(drifts) / np.sqrt(trial.variance)[:, None] for trial in trials])
+    wanted = np.concatenate([trial.missed(aod) / np.sqrt(trial.variance) for trial in trials])
+    pixels = np.concatenate([trial.pixels for trial in trials])
+    # Kriging misses little of a smooth drift, which could then take any weight; the prior bounds its size.
+    prior = _PRIOR * drifts.var(axis=0) / max(aod.var(), 1e-12)
+
+    def fit(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        normal = x.T @ x
+        ridge = (_RIDGE + 10 * x.shape[1] / max(np.count_nonzero(aod), 1)) * np.diag(normal)
+        ridge[:2] = _RIDGE * np.diag(normal)[:2] / 3
+        return drifts @ np.linalg.solve(normal + np.diag(ridge + prior * (y @ y) + 1e-9), x.T @ y)
+
+    outside = [~hole.take(pixels) for hole in holes]
+    return [fit(missed, wanted), *(fit(missed[rows], wanted[rows]) for rows in outside)]
 
 
 def _roughness(field: np.ndarray) -> np.ndarray:

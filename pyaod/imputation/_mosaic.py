@@ -1,10 +1,11 @@
 """The cube's grid, and one day of MAIAC on it: steps 1 to 6 of Li et al. (2020), section 3.1."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from pyproj import CRS, Transformer
-from pyproj.exceptions import CRSError
+from pyproj.exceptions import ProjError
 
 from pyaod.errors import InputError
 from pyaod.imputation._additive import AdditiveModel
@@ -45,10 +46,7 @@ def choose_grid(
         longitude, latitude = np.mean(extent(LONLAT), axis=0)
         target = CRS.from_epsg((32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6) % 60)
     elif crs is not None:
-        try:
-            target = CRS.from_user_input(crs)
-        except CRSError:
-            raise InputError(f"{crs!r} is no map projection; give utm or a code such as EPSG:32611") from None
+        target = _projection(crs)
     assert target is not None
     if crs is None and resolution is None:
         origin, step = (
@@ -66,6 +64,16 @@ def choose_grid(
         raise InputError(f"the grid would have {size} cells; change the bounds or the resolution")
     x, y = (origin[axis] + step[axis] * np.arange(start[axis], stop[axis]) for axis in (0, 1))
     return Grid(x, y[::-1], target)
+
+
+def _projection(name: str) -> CRS:
+    # PROJ also knows systems of heights, and those of other planets.
+    with suppress(ProjError):
+        crs = CRS.from_user_input(name)
+        if crs.is_projected or crs.is_geographic:
+            Transformer.from_crs(LONLAT, crs)
+            return crs
+    raise InputError(f"{name!r} is no map projection of the Earth; give utm or a code such as EPSG:32611")
 
 
 class Mosaic:

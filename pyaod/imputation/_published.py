@@ -41,5 +41,5 @@ class Published:
         cube, index = self.window.cube, self.window.index
         if np.isfinite(cube.aod(index)).sum() < MIN_SAMPLES:
             # The test says nothing of a period that the networks have not seen.
-            variance += Background(cube, index).forecast()[1]
+            variance += Background(cube, index).forecast(self.window.observed())[1]
         return estimate, np.sqrt(variance)

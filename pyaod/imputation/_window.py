@@ -27,6 +27,9 @@ class Window:
     def n_samples(self) -> int:
         return sum(int(np.isfinite(self.cube.aod(index)).sum()) for index in self.indices)
 
+    def observed(self) -> np.ndarray:
+        return np.concatenate([values[np.isfinite(values)] for values in map(self.cube.aod, self.indices)])
+
     def _read(self, name: str) -> np.ndarray:
         maps = np.array([self.cube.covariate(name, index) for index in self.indices])
         if np.isnan(maps).any():

@@ -52,8 +52,9 @@ def test_real_clouds_on_a_real_day(data_folder):
 
 
 @BOTH
-def test_the_networks_use_a_telling_covariate(method):
-    cube, training = simulated_cube(shape=(40, 48)), Training(members=3, steps=120, widths=(32, 16))
+def test_a_telling_covariate_is_used(method):
+    # A whole month: the paper's monthly mean of a few days would be much the value that it is to predict.
+    cube, training = simulated_cube(31, (40, 48)), Training(members=3, steps=120, widths=(32, 16))
     results = [fill(cube, covariates=names, training=training, method=method) for names in ([], ["humidity"])]
     without, with_it = (rmse(result["aod"] - cube["truth"]) for result in results)
     assert with_it < 0.85 * without
