@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pyaod._info import info
     from pyaod._profile import Profile
     from pyaod.fusion import Gridding, cycle_variograms, fuse, grid_aod
+    from pyaod.imputation import Training, downscale, impute, prepare_maiac
     from pyaod.interpolation import interpolate
     from pyaod.io import open_result, open_scene, read_aeronet, save_result
     from pyaod.optics import build_table
@@ -52,6 +53,7 @@ __all__ = [
     "SteepestDescent",
     "Subchains",
     "Table",
+    "Training",
     "Wind",
     "__version__",
     "aerosol_properties",
@@ -61,15 +63,18 @@ __all__ = [
     "collocate",
     "config",
     "cycle_variograms",
+    "downscale",
     "export_c",
     "fuse",
     "grid_aod",
+    "impute",
     "info",
     "interpolate",
     "open_result",
     "open_scene",
     "open_table",
     "plot_result",
+    "prepare_maiac",
     "rank_components",
     "read_aeronet",
     "retrieve",
@@ -105,6 +110,10 @@ _MODULES = {
     "config": "pyaod._c_library.config",
     "export_c": "pyaod._c_library.export",
     "info": "pyaod._info",
+    "Training": "pyaod.imputation",
+    "downscale": "pyaod.imputation",
+    "impute": "pyaod.imputation",
+    "prepare_maiac": "pyaod.imputation",
     "interpolate": "pyaod.interpolation",
     "open_result": "pyaod.io",
     "open_scene": "pyaod.io",
