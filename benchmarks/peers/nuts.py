@@ -41,7 +41,7 @@ def posterior(problem):
 
 
 def sample(problem, n_warm_up, n_draws):
-    """Draws of AOD as (1, draw, pixel), and their seconds. The start at pyaod's mode and compiling are free."""
+    """Draws of AOD as (1, draw, pixel), and their seconds. Compiling and the start at the mode are free."""
     fit = find_mode(problem, None, 30)
     start = {"aod": fit.mode.aod, "mixing": fit.mode.mixing, **fit.hyperparameters._asdict()}
     start["level"] = 1 / fit.hyperparameters.precision.mean()

@@ -35,7 +35,7 @@ def retrieval_options(
         int | None, _option("N", "mcmc: the effective sample size wanted. Default: 200.")
     ] = None,
     until: Annotated[
-        str | None, _option("all|pixels", "mcmc: also wait for mean AOD, kappa and alpha (default), or not.")
+        str | None, _option("auto|all|pixels", "mcmc: whether to wait for mean AOD, kappa and alpha.")
     ] = None,
     save_draws: Annotated[bool, typer.Option("--save-draws", help="mcmc: keep the draws of AOD.")] = False,
     patch_shape: Annotated[str | None, _option("20x20", "patches: their rows and columns.")] = None,

@@ -29,5 +29,6 @@ def summarise(result: "xr.Dataset") -> str:
         )
     lines.append(convergence)
     if result.attrs.get("not_converged", "none") != "none":
-        lines.append(f"R-hat is above 1.05 for {result.attrs['not_converged'].replace(' ', ', ')}")
+        advice = "--until all waits for them" if result.attrs["converged"] else "--max-draws allows more"
+        lines.append(f"R-hat is above 1.05 for {result.attrs['not_converged'].replace(' ', ', ')}; {advice}")
     return "\n".join(lines)

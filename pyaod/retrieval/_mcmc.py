@@ -57,6 +57,8 @@ def estimate_by_sampling(
 ) -> Estimate:
     n_pixels = len(problem.model.row)
     n_warm_up = chains.WARM_UP if sampling.warmup is None else sampling.warmup
+    n_views = problem.pixels.scene.reflectance.shape[3]
+    waits_for_all = sampling.until == "all" or (sampling.until == "auto" and n_views > 1)
     chains.warm_up(n_warm_up, progress)
 
     held = Draws(int(np.clip(_HELD_VALUES // (n_pixels * sampling.chains), *_HELD_RANGE)))
@@ -72,7 +74,7 @@ def estimate_by_sampling(
         if n_draws < next_check:
             continue
         next_check = min(n_draws + max(n_draws // 5, 64), sampling.max_draws)
-        if sampling.until == "all" and n_draws < sampling.max_draws:
+        if waits_for_all and n_draws < sampling.max_draws:
             series = traces.series()
             if any((_rhat(name, series[name], problem) > _STOPPING_RHAT).any() for name in _SCENE_WIDE):
                 continue
@@ -103,9 +105,7 @@ def estimate_by_sampling(
         alpha=series["alpha"].mean(axis=(0, 1)),
         noise_variance=traces.noise_variance(),
         pixel_converged=pixel_converged,
-        converged=bool(
-            pixel_converged.mean() >= _CONVERGED_SHARE and (sampling.until == "pixels" or not lagging)
-        ),
+        converged=bool(pixel_converged.mean() >= _CONVERGED_SHARE and not (waits_for_all and lagging)),
         variables=variables | {"aod_rhat": rhat, "aod_ess": ess},
         attributes={
             "warmup": n_warm_up,

@@ -38,11 +38,14 @@ class Sampling:
     max_draws: int = 4096
     min_ess: int = 200
     """A pixel has converged at this effective sample size, with R-hat at most 1.05."""
-    until: str = "all"
-    """Sampling stops when 99 % of the "pixels" have converged; with "all", mean AOD, kappa and alpha too."""
+    until: str = "auto"
+    """Sampling stops when 99 % of the "pixels" have converged; with "all", mean AOD, kappa and alpha too.
+
+    "auto" is "all", but for a scene with one view, which says too little of alpha to be worth the wait.
+    """
 
     def __post_init__(self) -> None:
-        require_choice("until", self.until, ("all", "pixels"))
+        require_choice("until", self.until, ("auto", "all", "pixels"))
         require_whole("chains", self.chains, 1, 64)
         if self.warmup is not None:
             require_whole("warmup", self.warmup, 0, 10**6)
