@@ -9,9 +9,6 @@
 #include <xmmintrin.h>
 #endif
 
-// Wide vectors never cross a call here: everything is inlined into one of the two callers below.
-#pragma GCC diagnostic ignored "-Wpsabi"
-
 namespace pyaod::bar {
 
 #define PYAOD_WIDTH 8
