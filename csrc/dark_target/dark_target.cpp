@@ -7,6 +7,8 @@ namespace pyaod::dark_target {
 namespace {
 
 constexpr int BLUE = 0, RED = 2, INFRARED = 3, BANDS = 4, OUTPUTS = 4;
+// Thick dust over a surface far below zero can mimic smoke. NASA's own surfaces go a little below zero.
+constexpr double DARKEST_SURFACE = -0.1;
 
 // What one model predicts at one AOD node, over the surface that explains the 2.1 um reflectance.
 struct Prediction {
@@ -31,7 +33,7 @@ void invert_cell(const Problem &problem, Index cell, Prediction *known, double *
     const double *observed = problem.reflectance + cell * BANDS;
     std::fill_n(out, OUTPUTS, std::numeric_limits<double>::quiet_NaN());
     Index n_known = 0;
-    bool best_matches = false;
+    int best_rank = 0;
     double best_error = std::numeric_limits<double>::infinity();
     for (int tenths = -1; tenths <= 11; ++tenths) {
         const double fine = tenths / 10.0;
@@ -53,14 +55,15 @@ void invert_cell(const Problem &problem, Index cell, Prediction *known, double *
                              : high.blue > low.blue ? (observed[BLUE] - low.blue) / (high.blue - low.blue)
                                                     : 0;
         const double misfit = observed[RED] - (low.red + share * (high.red - low.red));
-        if (!std::isfinite(misfit) || matches < best_matches ||
-            (matches == best_matches && std::abs(misfit) >= best_error))
+        const double surface = low.surface + share * (high.surface - low.surface);
+        const int rank = 2 * (surface >= DARKEST_SURFACE) + matches;
+        if (!std::isfinite(misfit) || rank < best_rank || (rank == best_rank && std::abs(misfit) >= best_error))
             continue;
-        best_matches = matches;
+        best_rank = rank;
         best_error = std::abs(misfit);
         out[0] = problem.aod_nodes[node - 1] + share * (problem.aod_nodes[node] - problem.aod_nodes[node - 1]);
         out[1] = std::clamp(fine, 0.0, 1.0);
-        out[2] = low.surface + share * (high.surface - low.surface);
+        out[2] = surface;
         out[3] = misfit;
     }
 }
