@@ -8,7 +8,7 @@ from pyaod.cli._arguments import parse_list
 from pyaod.errors import InputError
 
 if TYPE_CHECKING:
-    from pyaod.retrieval._bar import Bar
+    from pyaod.retrieval import Bar
 
 _COVARIANCE = "KM,NUGGET,SILL,POWER"
 _ERROR_WORDS = {"built-in": True, "none": False}
@@ -81,7 +81,7 @@ def bar_options(
     if not given:
         return None
 
-    from pyaod.retrieval._bar import Bar
+    from pyaod.retrieval import Bar
 
     return Bar(**given)
 

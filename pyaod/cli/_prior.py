@@ -22,7 +22,7 @@ def surface(
     ] = None,
 ) -> None:
     """Make a monthly climatology of surface reflectance from MODIS's albedo product."""
-    from pyaod.retrieval._bar import build_surface_prior
+    from pyaod.retrieval import build_surface_prior
 
     wanted = None if months is None else parse_list("--months", months, int)
     files = _expand(inputs)
@@ -52,7 +52,7 @@ def error(
 ) -> None:
     """Estimate the approximation error by region and month, from granules and AERONET."""
     from pyaod.io import read_aeronet
-    from pyaod.retrieval._bar import build_approximation_error
+    from pyaod.retrieval import build_approximation_error
 
     granules, stations = _expand(inputs), _expand(aeronet, "[!.]*")
     check_outputs([output], [*granules, *stations, surface_prior, table])

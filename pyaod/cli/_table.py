@@ -46,7 +46,11 @@ def build(
 @app.command()
 def convert(
     inputs: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="MISR's SMART files: SS, MS and optionally EDIFF.")
+        list[str],
+        typer.Argument(
+            metavar="FILE...",
+            help="MISR's SMART files (SS, MS and optionally EDIFF), or Dark Target's four lookup_land files.",
+        ),
     ],
     output: Output,
     components: Components = None,

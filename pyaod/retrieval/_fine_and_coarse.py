@@ -96,11 +96,15 @@ def assemble(
         "kappa": np.array(np.nan),
         "alpha": np.full(mixing.shape[1], np.nan),
     }
-    extras = {}
-    for name in (name for name in _EXTRAS if name in values):
-        dimensions, long_name = _EXTRAS[name]
-        on_map = np.full((*pixels.scene.shape, *values[name].shape[1:]), np.nan, np.float32)
-        on_map[pixels.row, pixels.column] = values[name]
-        extras[name] = xr.Variable(dimensions, on_map, {"long_name": long_name, "units": "1"})
-    result = assemble_result(pixels, usual, flags).assign(extras)
+    result = assemble_result(pixels, usual, flags).assign(extra_maps(pixels, values))
     return result.assign_attrs(converged=int(not doubts.not_converged.any()))
+
+
+def extra_maps(pixels: Pixels, values: dict[str, np.ndarray]) -> dict[str, xr.Variable]:
+    """What both methods add to a result. Those not in `values` are all NaN, so that results can be joined."""
+    maps = {}
+    for name, (dimensions, long_name) in _EXTRAS.items():
+        on_map = np.full(pixels.scene.reflectance.shape[: len(dimensions)], np.nan, np.float32)
+        on_map[pixels.row, pixels.column] = values.get(name, np.nan)
+        maps[name] = xr.Variable(dimensions, on_map, {"long_name": long_name, "units": "1"})
+    return maps

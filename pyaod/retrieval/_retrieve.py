@@ -18,6 +18,7 @@ from pyaod.retrieval._aggregate import aggregate, choose_factor
 from pyaod.retrieval._bar import Bar, retrieve_bar
 from pyaod.retrieval._dark_target import retrieve_dark_target
 from pyaod.retrieval._estimate import Progress
+from pyaod.retrieval._fine_and_coarse import extra_maps
 from pyaod.retrieval._ground import read_ground
 from pyaod.retrieval._hierarchical import retrieve_by_search, retrieve_hierarchical
 from pyaod.retrieval._options import Patches, Sampling, SteepestDescent, Subchains, Wind
@@ -96,6 +97,8 @@ def retrieve(
         cause = "every view lies outside the table" if outside else "it holds no reflectance"
         warnings.warn(f"{samples.source} has no usable pixel: {cause}", stacklevel=2)
         result = empty_result(pixels, method, request.sampling.chains, save_draws)
+        if method in ("bar", "dark-target"):
+            result = result.drop_vars("aod_common_sd").assign(extra_maps(pixels, {}))
     elif method == "bar":
         with stage("bar"):
             result = retrieve_bar(pixels, request.bar, execution, progress)

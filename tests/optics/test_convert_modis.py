@@ -3,10 +3,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
-from pyaod import InputError, open_table
+from pyaod import InputError, open_table, retrieve
+from pyaod.cli import main
 from pyaod.optics._convert_modis import _one_way, convert_modis_tables
 from pyaod.optics._modis_files import read_band
 from tests.optics.modis_files import NODES, write_tables
+from tests.retrieval.modis_examples import made_up
 
 GEOMETRY = [24.0, 48, 60], [[6.0], [42], [54]], [[0.0], [60], [168]]
 
@@ -34,10 +36,14 @@ def assert_like_the_source(table):
     assert_allclose(table.single_scattering_albedo, source.single_scattering_albedo[nodes], atol=1e-4)
 
 
-def test_version_4_comes_back_and_survives_a_file(files, converted, tmp_path):
+def test_version_4_comes_back_from_the_command_and_serves_a_retrieval(files, tmp_path):
     assert len(files[0].read_text().splitlines()) == 7045
-    converted.save(tmp_path / "table.nc")
-    assert_like_the_source(open_table(tmp_path / "table.nc"))
+    output = tmp_path / "table.nc"
+    assert main(["table", "convert", *map(str, files), "-o", str(output)]) == 0
+    assert_like_the_source(open_table(output))
+    for method in ("bar", "dark-target"):
+        own, nasa = (retrieve(made_up(), method=method, table=table) for table in (None, output))
+        assert_allclose(nasa.aod, own.aod, atol=0.03)
 
 
 def test_version_1_comes_back(tmp_path):

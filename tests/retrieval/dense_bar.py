@@ -4,6 +4,8 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import Bounds, minimize
 
+from pyaod.retrieval._fine_and_coarse import surface_relation
+from pyaod.retrieval._pixels import find_pixels
 from tests.twins import spline
 
 TABLE_1 = (50, 0.0025, 0.1, 1.5), (50, 0.01, 0.25, 1.5)
@@ -31,6 +33,12 @@ def read_table(scene, table, cells):
         parts = sky.path_reflectance[:, 0], sky.transmittance[:, 0], sky.spherical_albedo
         terms[fine == model] = np.stack(parts, axis=2)
     return terms
+
+
+def relation(scene, table):
+    """The built-in surface prior, which is an input of both versions."""
+    mean, root = surface_relation(find_pixels(scene, table, None), np.arange(4))
+    return mean, root @ root.transpose(0, 2, 1)
 
 
 class DenseBar:

@@ -11,17 +11,10 @@ from benchmarks.modis_scenes import changed
 from pyaod import Bar, InputError, retrieve
 from pyaod._kernels.execution import available_paths
 from pyaod.retrieval._bar import solve
-from pyaod.retrieval._fine_and_coarse import surface_relation
-from pyaod.retrieval._pixels import find_pixels
-from tests.retrieval.dense_bar import NO_ERROR, TABLE_1, DenseBar
+from tests.retrieval.dense_bar import NO_ERROR, TABLE_1, DenseBar, relation
 from tests.retrieval.modis_examples import AMAZON, SMOKE, made_up, patch, real
 
 TABLE = pyaod.open_table("modis")
-
-
-def relation(scene):
-    mean, root = surface_relation(find_pixels(scene, TABLE, None), np.arange(4))
-    return mean, root @ root.transpose(0, 2, 1)
 
 
 def differences(result, dense):
@@ -47,7 +40,7 @@ def test_real_cells_agree_with_the_dense_version(data_folder, name, n_cells, reg
     path = data_folder / "modis" / "approximationerror.json"
     entry = json.loads(path.read_text())[region][str(month)]
     result = retrieve(scene, method="bar", bar=Bar(approximation_error=path))
-    dense = DenseBar(scene, TABLE, relation(scene), (entry["E"], np.reshape(entry["cov"], (4, 4))))
+    dense = DenseBar(scene, TABLE, relation(scene, TABLE), (entry["E"], np.reshape(entry["cov"], (4, 4))))
     aod, sd = differences(result, dense)
     assert len(aod) == n_cells
     assert np.quantile(aod, 0.99) < 0.001 and aod.max() < 0.005
@@ -82,7 +75,7 @@ def test_other_covariances_and_every_bound_agree_with_the_dense_version(options,
 
 def test_the_dense_gradient_is_that_of_its_objective():
     scene = made_up((3, 3))
-    dense = DenseBar(scene, TABLE, relation(scene), NO_ERROR)
+    dense = DenseBar(scene, TABLE, relation(scene, TABLE), NO_ERROR)
     step = np.random.default_rng(0).normal(0, 1e-6, dense.mean.shape)
     rise = dense.objective(dense.mean + step)[0] - dense.objective(dense.mean - step)[0]
     assert_allclose(rise, 2 * (dense.objective(dense.mean)[1] * step).sum(), rtol=1e-6)
@@ -123,7 +116,7 @@ def test_the_result_is_whole_and_records_its_priors(tmp_path):
     assert (result.aod_prior, result.fine_prior) == ("built-in 0.15", "constant 0.8")
     assert (result.surface, result.noise) == ("built-in 2.1 um relation", "the scene's")
     assert (result.approximation_error, result.converged) == ("built-in", 1)
-    assert Bar(**json.loads(result.bar_options)) == Bar(fine_prior=0.8)
+    assert Bar(**json.loads(result.options)["bar"]) == Bar(fine_prior=0.8)
     assert_allclose(result.aod_quantile.sel(quantile=0.5), result.aod)
     spread = result.aod_quantile.sel(quantile=0.75) - result.aod_quantile.sel(quantile=0.25)
     assert_allclose(spread[:, -1], 1.349 * result.aod_sd[:, -1], rtol=0.01)

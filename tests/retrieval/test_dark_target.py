@@ -5,11 +5,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyaod
-from benchmarks.modis_accuracy import scores
+from benchmarks.modis_accuracy import coverage, scores, simulated_study
 from benchmarks.modis_scenes import changed
 from pyaod import InputError, retrieve
+from pyaod.io._approximation_error import read_approximation_error
 from tests.retrieval.dense_bar import read_table
-from tests.retrieval.modis_examples import SMOKE, made_up, open_granule, patch, real
+from tests.retrieval.modis_examples import SMOKE, SPRING, made_up, open_granule, patch, real
 from tests.retrieval.test_real_granules import read_nasa
 
 TABLE = pyaod.open_table("modis")
@@ -29,8 +30,9 @@ def invert_cell(terms, observed, angle, greenness):
         mixed = fine * each[:, 0] + (1 - fine) * each[:, 1]
         node = max(1, np.argmax(mixed[:, 0] >= observed[0]))
         share = (observed[0] - mixed[node - 1, 0]) / (mixed[node, 0] - mixed[node - 1, 0])
-        aod, modelled = ((1 - share) * v[node - 1] + share * v[node] for v in (TABLE.aod, mixed[:, 2]))
-        trials.append((abs(observed[2] - modelled), aod, fine))
+        by_node = TABLE.aod, mixed[:, 2], infrared @ [fine, 1 - fine]
+        aod, modelled, ground = ((1 - share) * v[node - 1] + share * v[node] for v in by_node)
+        trials.append((abs(observed[2] - modelled) + (ground < -0.1), aod, fine))
     return min(trials)
 
 
@@ -68,6 +70,23 @@ def test_every_real_granule_agrees_with_nasa(data_folder, method, correlation, w
     assert len(pairs) >= 13 and found["r"] >= correlation and found["within"] >= within
 
 
+def test_bar_beats_dark_target_on_simulated_granules(data_folder, tmp_path):
+    errors = read_approximation_error(data_folder / "modis" / "approximationerror.json")
+    # Each draw has one aerosol model and one level of haze, so many small ones say more than a few large.
+    found = simulated_study([patch(real(data_folder, SPRING), 400)], errors, 6, 16, tmp_path)
+    bar, blind = (found[f"bar, error model {state}, spatial prior on"] for state in ("on", "off"))
+    assert scores(*bar[:2])["rmse"] < 0.71 * scores(*found["dark-target"][:2])["rmse"]
+    assert coverage(bar[2])["90%"] > 0.85 > coverage(blind[2])["90%"]
+
+
+def test_thick_smoke_is_not_taken_for_dust_over_an_impossible_surface(data_folder):
+    (path,) = (data_folder / "modis").glob("MOD04_L2.A2017211*")
+    nasa, result = read_nasa(path)[0], retrieve(open_granule(path), method="dark-target")
+    thick = nasa > 1.5
+    assert thick.sum() >= 4 and result.surface_reflectance.min() >= -0.1
+    assert_allclose(result.aod.to_numpy()[thick], nasa[thick], rtol=0.25)
+
+
 def test_cells_beyond_the_range_or_without_a_band_are_flagged():
     reflectance = made_up((1, 5)).reflectance.copy()
     reflectance[0, 0, :3], reflectance[0, 1, :3], reflectance[0, 2, 2], reflectance[0, 3, 1] = (
@@ -81,6 +100,17 @@ def test_cells_beyond_the_range_or_without_a_band_are_flagged():
     assert_array_equal(result.quality_flag & 5, [4, 4, 1, 0, 0])
     assert np.isnan(result.mixing[2]).all() and np.isnan(result.surface_reflectance[:, 1]).all()
     assert_allclose(result.aod_sd[3:], 0.05 + 0.15 * result.aod[3:], rtol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["bar", "dark-target"])
+def test_a_cloudy_granule_has_the_variables_of_a_clear_one(method):
+    clear = retrieve(made_up(), method=method)
+    with pytest.warns(UserWarning, match="no usable pixel"):
+        cloudy = retrieve(changed(made_up(), reflectance=made_up().reflectance * np.nan), method=method)
+    assert {name: field.shape for name, field in cloudy.items()} == {
+        name: field.shape for name, field in clear.items()
+    }
+    assert cloudy.aod.isnull().all() and cloudy.surface_reflectance.isnull().all()
 
 
 @pytest.mark.parametrize("method", ["bar", "dark-target"])

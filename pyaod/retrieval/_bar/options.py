@@ -1,9 +1,8 @@
 """The options of BAR."""
 
-import json
 import math
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
@@ -83,9 +82,3 @@ def covariances(options: Bar) -> np.ndarray:
     rows[:, 0] *= options.spatial
     rows[:, 1] = np.maximum(rows[:, 1], _LEAST_NUGGET_SHARE * rows[:, 2])
     return rows
-
-
-def as_json(options: Bar) -> str:
-    return json.dumps(
-        asdict(options), default=lambda value: os.fspath(value) if is_path(value) else value.item()
-    )

@@ -57,7 +57,7 @@ def positions(pixels: Pixels, spatial: bool) -> np.ndarray:
         place -= place[~lost].mean(axis=0)
         place = place @ np.linalg.eigh(place[~lost].T @ place[~lost])[1]
         # An eigenvector's sign is arbitrary, and would reorder the cells from one LAPACK to the next.
-        place *= np.copysign(1, place[lost.argmin()])
+        place *= np.copysign(1, -place[lost.argmin()])
     # A cell with no position is put beyond the range of every other.
     place[lost] = 1e6 * np.arange(1, lost.sum() + 1)[:, None]
     return place

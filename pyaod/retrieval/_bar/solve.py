@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from pyaod._kernels import _bar
 from pyaod._kernels.execution import Execution
 from pyaod.retrieval._bar import priors
-from pyaod.retrieval._bar.options import Bar, as_json, covariances
+from pyaod.retrieval._bar.options import Bar, covariances
 from pyaod.retrieval._estimate import QUANTILES, Progress
 from pyaod.retrieval._fine_and_coarse import MAX_AOD, Doubts, assemble, read_table, require_layout
 from pyaod.retrieval._pixels import Pixels
@@ -81,7 +81,6 @@ def retrieve_bar(pixels: Pixels, options: Bar, execution: Execution, progress: P
         fine_prior=fine_source,
         noise=noise_source,
         approximation_error=error.source,
-        bar_options=as_json(options),
         n_steps=n_steps,
         solver_seconds=seconds,
     )
