@@ -1,6 +1,6 @@
 """`dark-target` and `bar` against NASA on real granules, and Lipponen's tables on simulated ones.
 
-python -m benchmarks.modis_accuracy [--quick]
+PYAOD_TEST_DATA=... python -m benchmarks.modis_accuracy [--quick] [--seed N]
 """
 
 import argparse
@@ -13,13 +13,16 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pyhdf.SD import SD
 from scipy.special import ndtri
 
 import pyaod
 from benchmarks.modis_scenes import changed, simulate, stations, with_climatology
 from pyaod import Bar, retrieve
 from pyaod.io._approximation_error import find_region, read_approximation_error
-from pyaod.retrieval._bar import build_approximation_error
+from pyaod.optics import convert_table
+from pyaod.retrieval import build_approximation_error
+from tests.optics.modis_files import write_tables
 from tests.retrieval.test_real_granules import read_nasa
 
 LEVELS = np.array([0.5, 0.8, 0.9, 0.95, 0.99])
@@ -40,22 +43,43 @@ def show(title, rows):
     print(f"\n{title}\n{pd.DataFrame.from_dict(rows, orient='index').to_string(float_format='%.3f')}")
 
 
-def against_nasa(paths, method):
-    pairs, n_cells, n_retrieved = {}, 0, 0
-    for path in paths:
-        nasa, best = read_nasa(path)
-        cells = np.isfinite(nasa)
-        if cells.any():
-            aod = retrieve(pyaod.open_scene(path), method=method).aod.to_numpy()
-            n_cells, n_retrieved = n_cells + cells.sum(), n_retrieved + np.isfinite(aod[cells]).sum()
-            pairs[path.name[:22]] = np.array([nasa[cells & best], aod[cells & best]])
-    pooled = np.hstack(list(pairs.values()))
-    rows = {name: scores(*pair) for name, pair in pairs.items() if pair.shape[1] > 2}
-    for low, high in pairwise([-0.1, 0.1, 0.3, 0.6, 1.5, 5.1]):
-        if (inside := (pooled[0] >= low) & (pooled[0] < high)).sum() > 2:
-            rows[f"AOD {low} to {high}"] = scores(*pooled[:, inside])
-    title = f"{method} against NASA at QA 3; {n_retrieved} of all {n_cells} cells are retrieved"
-    show(title, rows | {"pooled": scores(*pooled)})
+def beside_nasa(path, scene, regridded):
+    """A row for each cell that NASA retrieved."""
+    nasa, best = read_nasa(path)
+    granule = SD(str(path))
+    fine, angle = (granule.select(name)[:] for name in ("Optical_Depth_Ratio_Small_Land", "Scattering_Angle"))
+    granule.end()
+    maps = {"nasa": nasa, "best": best, "fine": fine / 1000, "angle": angle / 100}
+    maps |= {method: retrieve(scene, method=method).aod for method in ("dark-target", "bar")}
+    maps["regridded"] = retrieve(scene, method="dark-target", table=regridded).aod
+    cells = pd.DataFrame({name: np.asarray(values)[np.isfinite(nasa)] for name, values in maps.items()})
+    return cells.assign(granule=path.name[:22])
+
+
+def against_nasa(cells):
+    best = cells[cells.best]
+    ranges = pd.cut(best.nasa, [-0.1, 0.1, 0.3, 0.6, 1.5, 5.1], right=False)
+    groups = [*best.groupby("granule"), *best.groupby(ranges, observed=True), ("pooled", best)]
+    for method in ("dark-target", "bar"):
+        rows = {str(name): scores(group.nasa, group[method]) for name, group in groups if len(group) > 2}
+        retrieved = f"{cells[method].count()} of all {len(cells)} cells are retrieved"
+        show(f"{method} against NASA at QA 3; {retrieved}", rows)
+
+    hazy = best[best.nasa.between(0.3, 1.5)]
+    dust = hazy[hazy.fine == 0]
+    groups = {"all": hazy, "fine alone": hazy[hazy.fine == 1], "dust alone": dust}
+    groups["mixed"] = hazy[hazy.fine.between(0, 1, inclusive="neither")]
+    for low, high in pairwise([80, 125, 140, 155, 180]):
+        groups[f"dust alone, scattering at {low} to {high}"] = dust[dust.angle.between(low, high, "right")]
+    rows = {
+        name: {
+            "cells": len(group),
+            "median bias": (group["dark-target"] - group.nasa).median(),
+            "on NASA's grid": (group.regridded - group.nasa).median(),
+        }
+        for name, group in groups.items()
+    }
+    show("dark-target at AOD 0.3 to 1.5, by NASA's choice of aerosol", rows)
 
 
 def simulated_study(granules, authors_errors, n_training, n_tests, folder, seed=0):
@@ -108,17 +132,21 @@ def coverage(standardised):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    quick = parser.parse_args().quick
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
     folder = Path(os.environ["PYAOD_TEST_DATA"], "modis")
-    paths = sorted(folder.glob("*A2015085*.hdf" if quick else "*.hdf"))
-    for method in ("dark-target", "bar"):
-        against_nasa(paths, method)
-
-    scenes = [pyaod.open_scene(path) for path in paths if "_L2." in path.name]
-    granules = [scene for scene in scenes if np.isfinite(scene.reflectance[:, :, 0]).sum() > 2000]
+    paths = sorted(folder.glob("*A2015085*.hdf" if arguments.quick else "*.hdf"))
+    scenes = {path: pyaod.open_scene(path) for path in paths}
+    n_cells = {path: np.isfinite(scene.reflectance[:, :, 0]).sum() for path, scene in scenes.items()}
+    large = [scenes[path] for path in paths if "_L2." in path.name and n_cells[path] > 2000]
     errors = read_approximation_error(folder / "approximationerror.json")
     with tempfile.TemporaryDirectory() as scratch:
-        found = simulated_study(granules, errors, *((3, 1) if quick else (6, 6)), scratch)
+        # pyaod's own optics, with NASA's nodes and its allowance for height.
+        regridded = convert_table(write_tables(Path(scratch)))
+        parts = [beside_nasa(path, scenes[path], regridded) for path in paths if n_cells[path]]
+        against_nasa(pd.concat(parts, ignore_index=True))
+        sizes = (3, 1) if arguments.quick else (6, 6)
+        found = simulated_study(large, errors, *sizes, scratch, arguments.seed)
     rows = {name: scores(*values[:2]) for name, values in found.items()}
     for row in rows.values():
         row["less rmse"] = 1 - row["rmse"] / rows["dark-target"]["rmse"]
