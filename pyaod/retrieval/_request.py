@@ -82,6 +82,8 @@ def make_request(
 
 def require_method(option: str, method: str, methods: tuple[str, ...]) -> None:
     if method not in methods:
+        if option in methods:
+            raise InputError(f"the options of {option} need the method {option}, not {method}")
         raise InputError(f"{option} is an option of {' and '.join(methods)}, not of {method}")
 
 

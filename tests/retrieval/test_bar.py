@@ -184,3 +184,8 @@ def test_a_descent_that_is_cut_short_says_so(monkeypatch):
 def test_bad_options_are_named(options):
     with pytest.raises(InputError, match=next(iter(options))):
         Bar(**options)
+
+
+def test_options_without_their_method_are_refused():
+    with pytest.raises(InputError, match="need the method bar, not mcmc"):
+        retrieve(made_up(), bar=Bar(aod_prior=0.2))
