@@ -57,6 +57,13 @@ class _LandSurface(Surface):
 class Land(_LandSurface):
     """Joins two statements: bands share an angular shape, and that shape shows in the sub-pixel contrast."""
 
+    def __init__(self, pixels: Pixels, contrast: Contrast) -> None:
+        super().__init__(pixels, contrast)
+        n_bands, n_views = pixels.scene.reflectance.shape[2:]
+        # The contrasts do not depend on the aerosol, so each refinement reuses them.
+        self._roots = np.empty((len(pixels), n_bands, n_views, n_views), np.float32)
+        self._has_root = np.zeros(len(pixels), dtype=bool)
+
     @property
     def name(self) -> str:
         return "land: contrast and shape" if self._contrast.is_available else "land: shape"
@@ -130,12 +137,20 @@ class Land(_LandSurface):
     def _contrast_covariance(
         self, index: np.ndarray, signal: np.ndarray, valid: np.ndarray, nearness: np.ndarray
     ) -> np.ndarray:
+        signal, valid = signal.transpose(0, 2, 1), valid.transpose(0, 2, 1)
+        if not self._has_root[index].all():
+            self._roots[index], self._has_root[index] = self._contrast_root(index, valid.sum(axis=-1)), True
+        root = self._roots[index].astype(float)
+        covariance = (valid * signal**2).sum(axis=-1)[..., None, None] * (root @ root.swapaxes(-1, -2))
+        covariance += _CONTRAST_SHAPE**2 * signal[..., None] * signal[..., None, :] * nearness[:, None]
+        covariance += ~valid[..., None] * np.eye(valid.shape[-1])
+        return _by_channel(covariance)
+
+    def _contrast_root(self, index: np.ndarray, n_views: np.ndarray) -> np.ndarray:
         """Scaled by its leading eigenvalue, so that where only noise varies it rules nothing out."""
         scatter, freedom = self._contrast.covariance(index, _POOLING_RADIUS)
-        signal, valid = signal.transpose(0, 2, 1), valid.transpose(0, 2, 1)
-        n_views = valid.sum(axis=-1)
         variance, direction = np.linalg.eigh(scatter)
-        lower_middle = signal.shape[-1] - 1 - n_views // 2
+        lower_middle = scatter.shape[-1] - 1 - n_views // 2
         noise = np.take_along_axis(variance, lower_middle[..., None].clip(0), axis=-1)
         variance = np.maximum(variance - _NOISE_REMOVED * noise, (1 - _NOISE_REMOVED) * noise)
         informative = (freedom >= 3 * n_views) & (n_views >= 4) & (noise[..., 0] > 0)
@@ -143,11 +158,7 @@ class Land(_LandSurface):
         relative += (noise / np.maximum(variance[..., -1:], 1e-30)) ** 4
         relative[..., -1] = _BRIGHTNESS**2
         relative[~informative] = _BRIGHTNESS**2
-        size = (valid * signal**2).sum(axis=-1)
-        covariance = size[..., None, None] * (direction * relative[..., None, :]) @ direction.swapaxes(-1, -2)
-        covariance += _CONTRAST_SHAPE**2 * signal[..., None] * signal[..., None, :] * nearness[:, None]
-        covariance += ~valid[..., None] * np.eye(valid.shape[-1])
-        return _by_channel(covariance)
+        return direction * np.sqrt(relative)[..., None, :]
 
 
 class Projection(_LandSurface):

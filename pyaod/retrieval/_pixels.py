@@ -1,6 +1,8 @@
 """The usable pixels of a scene, and the table at their geometry."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,15 +51,38 @@ class Pixels:
 
     def atmospheres(self, threads: int) -> Iterator[tuple[np.ndarray, Atmosphere]]:
         """Yield the indices of some pixels with their atmosphere, until all have had their turn."""
-        geometry = [self.take(field) for field in _geometry(self.scene)]
+        for index, table in self._chunks():
+            yield index, self._atmosphere(index, table, threads)
+
+    def visit_atmospheres(self, visit: Callable[[np.ndarray, Atmosphere], None], threads: int) -> None:
+        """The same, on threads: for work that NumPy does without the GIL, and that should start no more."""
+
+        def work(index: np.ndarray, table: Table) -> None:
+            visit(index, self._atmosphere(index, table, 1))
+
+        if threads == 1:
+            for chunk in self._chunks():
+                work(*chunk)
+            return
+        pool = ThreadPoolExecutor(threads)
+        try:
+            for task in [pool.submit(copy_context().run, work, *chunk) for chunk in self._chunks()]:
+                task.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _chunks(self) -> Iterator[tuple[np.ndarray, Table]]:
         n_values = len(self.table.aod) * self.n_components * self.valid.shape[1]
-        chunk = max(1, _CHUNK_VALUES // n_values)
+        size = max(1, _CHUNK_VALUES // n_values)
         for choice, positions in enumerate(self.slots):
             table = self.table.select([self.table.components[position] for position in positions])
             members = np.flatnonzero(self.choice == choice)
-            for first in range(0, len(members), chunk):
-                index = members[first : first + chunk]
-                yield index, table.at(*(values[index] for values in geometry), threads=threads)
+            for first in range(0, len(members), size):
+                yield members[first : first + size], table
+
+    def _atmosphere(self, index: np.ndarray, table: Table, threads: int) -> Atmosphere:
+        at = self.row[index], self.column[index]
+        return table.at(*(field[at] for field in _geometry(self.scene)), threads=threads)
 
 
 def find_pixels(scene: Scene, table: Table, components: Sequence[int] | None) -> Pixels:

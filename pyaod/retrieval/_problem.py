@@ -82,9 +82,11 @@ def build_problem(
     max_aod = np.empty(n_pixels)
     correlation = np.eye(n_channels) if operational_noise else _channel_correlation(pixels.scene)
     noise_is_uniform = noise_is_free or operational_noise
-    for index, atmosphere in pixels.atmospheres(execution.n_threads):
+    serial = execution._replace(n_threads=1)
+
+    def whiten(index: np.ndarray, atmosphere: Atmosphere) -> None:
         valid = pixels.valid[index]
-        difference = add_surface(atmosphere, surface.mean[index], execution)
+        difference = add_surface(atmosphere, surface.mean[index], serial)
         difference -= pixels.reflectance[index, None, None, :]
         if not valid.all():
             np.copyto(difference, 0, where=~valid[:, None, None, :])
@@ -97,7 +99,7 @@ def build_problem(
             sd = unit[None] if noise_is_uniform else _channel_error(pixels.reflectance[index], pixels.scene)
             covariance = sd[:, :, None] * correlation * sd[:, None, :]
             if surface.shared_part:
-                sky = _sky(pixels, index, atmosphere, guess, execution)
+                sky = _sky(pixels, index, atmosphere, guess, serial)
                 covariance += surface.covariance(index, sky)
                 by_band = BAND_CALIBRATION * calibration_response[index]
                 covariance += by_band @ by_band.transpose(0, 2, 1)
@@ -109,6 +111,7 @@ def build_problem(
         if whiteners is not None:
             whiteners[index] = whitener * valid[:, None, :]
 
+    pixels.visit_atmospheres(whiten, execution.n_threads)
     model = Model(nodes, misfit, pixels.row, pixels.column, max_aod)
     valid = np.pad(pixels.valid, ((0, 0), (0, n_padded - n_channels)))
     hyperprior = Hyperprior.for_lattice(model, valid.sum(axis=0), noise_is_free, pixels.scene.model_error)

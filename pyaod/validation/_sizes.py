@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-import pyaod
 from pyaod._files import PathLike
 from pyaod.errors import InputError
 from pyaod.io import TableFormat, open_result, read_aeronet
 from pyaod.io._aeronet.columns import SIZE_PREFIX
 from pyaod.io._aod import Selection, as_list
 from pyaod.io._aod.gridded import dataset_fields
+from pyaod.retrieval import size_distribution
 from pyaod.validation._collocate import match, pixels_near
 from pyaod.validation._ground import Ground
 from pyaod.validation._protocols import Protocol, choose_protocol
@@ -49,7 +49,7 @@ def compare_sizes(
         result, name = (source, "the result") if is_dataset else (open_result(source), str(source))
         field = next(dataset_fields(result, name, Selection(best_quality=protocol.best_quality)))
         try:
-            volume = pyaod.size_distribution(result, radius=radii).transpose("radius", "y", "x").values
+            volume = size_distribution(result, radius=radii).transpose("radius", "y", "x").values
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
         field = replace(field, values=field.values | dict(zip(columns, volume, strict=True)))
