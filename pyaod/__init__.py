@@ -64,6 +64,7 @@ __all__ = [
     "config",
     "cycle_variograms",
     "downscale",
+    "export",
     "export_c",
     "fuse",
     "grid_aod",
