@@ -12,6 +12,10 @@ from pyaod.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+# HDF files can declare arrays that they do not store. Deflate shrinks nothing by more than 1032 times.
+ALWAYS_BELIEVED_VALUES = 2**24
+BEST_COMPRESSION = 1100
+
 _HDF4_SIGNATURE = b"\x0e\x03\x13\x01"
 _NETCDF4_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NETCDF3_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -52,6 +56,12 @@ def identify(path: PathLike) -> str:
     if b"<html" in head.lower() or b"<!doctype html" in head.lower():
         raise InputError(f"{path}: is an HTML page, not data; the download probably failed or needed a login")
     return "unknown"
+
+
+def too_much_declared(path: PathLike) -> InputError:
+    return InputError(
+        f"{path}: declares arrays too large for a file of {os.path.getsize(path):,} bytes to hold"
+    )
 
 
 def check_writable(path: PathLike) -> None:

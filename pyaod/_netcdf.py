@@ -1,6 +1,8 @@
 """Reading and writing of pyaod's own netCDF-4 files, which declare `pyaod_format = "<kind>/1"`."""
 
 import io
+import math
+import os
 import threading
 from collections.abc import Hashable, Mapping
 from contextlib import closing
@@ -9,7 +11,14 @@ from typing import Any
 import h5py
 import xarray as xr
 
-from pyaod._files import PathLike, atomic_output, identify
+from pyaod._files import (
+    ALWAYS_BELIEVED_VALUES,
+    BEST_COMPRESSION,
+    PathLike,
+    atomic_output,
+    identify,
+    too_much_declared,
+)
 from pyaod.errors import InputError
 
 _FORMAT_VERSION = 1
@@ -27,9 +36,7 @@ def read_dataset(path: PathLike, kind: str, *, must_declare: bool = True) -> xr.
     if container != "netcdf4":
         raise InputError(f"{path}: is not a pyaod {kind} file (it is not netCDF-4)")
     try:
-        # h5netcdf prints a traceback from its destructor if it is the first to meet a damaged root group.
-        with open(path, "rb") as file, h5py.File(file) as root:
-            list(root.attrs)
+        check_before_opening(path)
         # Through a file object HDF5 takes no lock, which network file systems often refuse.
         with (
             open(path, "rb") as file,
@@ -45,6 +52,25 @@ def read_dataset(path: PathLike, kind: str, *, must_declare: bool = True) -> xr.
         detail = " ".join(str(error).split())[:200]
         cause = "the file is truncated" if "truncated" in detail else f"the file is damaged ({detail})"
         raise InputError(f"{path}: {cause}") from error
+
+
+def check_before_opening(path: PathLike) -> None:
+    """Refuse a netCDF-4 file that declares more than it can hold, before xarray loads its coordinates."""
+    n_values = n_bytes = 0
+
+    def count(name: str, item: object) -> None:
+        nonlocal n_values, n_bytes
+        if isinstance(item, h5py.Dataset):
+            size = max(math.prod(item.shape or ()), math.prod(item.chunks or ()))
+            n_values += size * math.ceil(item.dtype.itemsize / 8)
+            n_bytes += size * item.dtype.itemsize
+
+    with open(path, "rb") as file, h5py.File(file) as root:
+        # h5netcdf prints a traceback from its destructor if it is the first to meet a damaged root group.
+        list(root.attrs)
+        root.visititems(count)
+    if n_values > ALWAYS_BELIEVED_VALUES and n_bytes > BEST_COMPRESSION * os.path.getsize(path):
+        raise too_much_declared(path)
 
 
 def declared_kind(path: PathLike) -> str | None:
@@ -94,9 +120,14 @@ def write_dataset(
             # CF forbids missing values in a coordinate variable.
             settings[name].setdefault("_FillValue", None)
     # HDF5 cannot close a file cleanly after a failed write, so a full disk is left to Python to meet.
-    content = io.BytesIO()
-    # Beside a Dask client, to_netcdf would ask the scheduler for a lock on this private buffer, and fail.
-    with closing(xr.backends.H5NetCDFStore.open(content, "w", lock=threading.Lock())) as store:
-        dataset.compute().dump_to_store(store, encoding=settings)
+    content = as_netcdf(dataset, settings)
     with atomic_output(path) as temporary:
-        temporary.write_bytes(content.getbuffer())
+        temporary.write_bytes(content)
+
+
+def as_netcdf(dataset: xr.Dataset, encoding: Mapping[Any, Mapping[str, Any]]) -> memoryview:
+    """Beside a Dask client, to_netcdf would ask the scheduler for a lock on its private buffer, and fail."""
+    content = io.BytesIO()
+    with closing(xr.backends.H5NetCDFStore.open(content, "w", lock=threading.Lock())) as store:
+        dataset.compute().dump_to_store(store, encoding=encoding)
+    return content.getbuffer()

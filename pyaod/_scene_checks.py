@@ -15,10 +15,25 @@ _LARGEST_MEDIAN_REFLECTANCE = 2.0
 # Beyond these a number is a fill value that its file did not declare: -999, 32767, netCDF's 9.97e36.
 _LARGEST_REFLECTANCE = 50.0
 _LOWEST_NUMBER, _HIGHEST_NUMBER = -999.0, 1e30
+# A whole MISR orbit at 1.1 km has about 5e7 samples of 36 channels.
+_MOST_SAMPLES, _MOST_CHANNELS, _MOST_VALUES = 2**26, 1024, 2**31
+
+
+def check_size(shape: tuple[int, ...]) -> None:
+    """Of reflectance, as (y, x, band, view), before it is copied or loaded."""
+    for count, most, what in (
+        (math.prod(shape[:2]), _MOST_SAMPLES, "samples"),
+        (math.prod(shape[2:]), _MOST_CHANNELS, "channels (bands times views)"),
+        (math.prod(shape), _MOST_VALUES, "reflectances"),
+    ):
+        if count > most:
+            raise InputError(f"the scene has {count:,} {what}, and the limit is {most:,}")
 
 
 def check_arrays(**given: Any) -> dict[str, np.ndarray | None]:
     """Return a read-only copy of each array, of full shape, with NaN for every kind of missing value."""
+    if getattr(given["reflectance"], "ndim", None) == 4:
+        check_size(given["reflectance"].shape)
     arrays: dict[str, np.ndarray | None] = {}
     sizes: dict[str, int] = {}
     for name, layout in VARIABLES.items():

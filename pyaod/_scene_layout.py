@@ -39,9 +39,11 @@ class Layout:
     units: str | None = None
     unit_sizes: Mapping[str, float] | None = None
     required: bool = False
+    standard_name: str | None = None
 
     def attributes(self) -> dict[str, str]:
-        return {"long_name": self.long_name} | ({"units": self.units} if self.units else {})
+        given = {"long_name": self.long_name, "units": self.units, "standard_name": self.standard_name}
+        return {name: value for name, value in given.items() if value}
 
 
 _PIXEL = ("y", "x")
@@ -62,9 +64,9 @@ VARIABLES = {
     ),
     "vegetation_index": Layout(_PIXEL, "normalised difference of 1.24 and 2.11 um", "1", _FRACTION),
     "fine_component": Layout(_PIXEL, "id of the fine aerosol component, 0 for none"),
-    "latitude": Layout(_PIXEL, "latitude", "degrees_north", _LATITUDE),
-    "longitude": Layout(_PIXEL, "longitude", "degrees_east", _LONGITUDE),
-    "time": Layout(_PIXEL, "time of observation, UTC"),
+    "latitude": Layout(_PIXEL, "latitude", "degrees_north", _LATITUDE, standard_name="latitude"),
+    "longitude": Layout(_PIXEL, "longitude", "degrees_east", _LONGITUDE, standard_name="longitude"),
+    "time": Layout(_PIXEL, "time of observation, UTC", standard_name="time"),
 }
 
 

@@ -133,6 +133,7 @@ class Scene:
             raise InputError(f"a scene needs an xarray.Dataset, not {type(dataset).__name__}")
         if "pyaod_format" in dataset.attrs:
             check_format(dataset, "scene", "the dataset")
+        checks.check_size(tuple(dataset.sizes.get(name, 1) for name in VARIABLES["reflectance"].dimensions))
         arrays = extract_arrays(dataset)
         if "sensor" not in dataset.attrs:
             raise InputError("the attribute 'sensor' is missing")

@@ -4,11 +4,11 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import h5py
 import numpy as np
 import xarray as xr
 
 from pyaod._files import PathLike, identify
+from pyaod._netcdf import check_before_opening
 from pyaod.errors import InputError
 
 # Variables are tried in this order, in any case of letters. MAC-v2 has `aod` and `aer_data`.
@@ -30,10 +30,7 @@ def open_grid(path: PathLike) -> Iterator[xr.Dataset]:
     try:
         with open(path, "rb") as file:
             if container == "netcdf4":
-                # h5netcdf prints a traceback from its destructor if it is the first to meet a damaged root.
-                with h5py.File(file) as root:
-                    list(root.attrs)
-                file.seek(0)
+                check_before_opening(path)
                 opened = xr.open_dataset(file, engine="h5netcdf", phony_dims="sort", decode_times=False)
             else:
                 opened = xr.open_dataset(file, engine="scipy", decode_times=False)

@@ -20,12 +20,13 @@ from typing import Any
 
 import numpy as np
 
-from pyaod._files import PathLike
+from pyaod._files import ALWAYS_BELIEVED_VALUES, BEST_COMPRESSION, PathLike, too_much_declared
 from pyaod.errors import InputError
 from pyaod.io._hdf4_integrity import read_index, verify_checksums
 
 _WORKER = Path(__file__).with_name("_hdf4_worker.py")
 _TIME_LIMIT_SECONDS = 120
+_TOO_LARGE_STATUS = 4
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ def read_hdf4(
         "rows": None if rows is None else (rows.start, rows.stop),
         "grids": list(grids),
         "columns": list(columns),
+        "most_values": max(ALWAYS_BELIEVED_VALUES, BEST_COMPRESSION * os.path.getsize(path) // 2),
     }
     with np.load(io.BytesIO(_run_worker(path, json.dumps(request)))) as archive:
         fields = dict(archive)
@@ -95,6 +97,8 @@ def _run_worker(path: PathLike, request: str) -> bytes:
     if worker.returncode == 1:
         last_line = worker.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise RuntimeError(f"the HDF4 reader could not run: {last_line}")
+    if worker.returncode == _TOO_LARGE_STATUS:
+        raise too_much_declared(path)
     if worker.returncode != 0:
         raise InputError(f"{path}: the file is damaged (the HDF4 library cannot read it)")
     return worker.stdout

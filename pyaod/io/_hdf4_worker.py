@@ -5,6 +5,7 @@ It imports nothing from pyaod, so that it starts quickly. See `_hdf4.py` for why
 
 import io
 import json
+import math
 import sys
 from typing import Any
 
@@ -15,7 +16,7 @@ from pyhdf.SD import SD
 from pyhdf.V import V
 from pyhdf.VS import VS
 
-_UNREADABLE_STATUS = 3
+_UNREADABLE_STATUS, _TOO_LARGE_STATUS = 3, 4
 
 
 def _read(path: str, request: dict[str, Any]) -> bytes:
@@ -32,6 +33,10 @@ def _read(path: str, request: dict[str, Any]) -> bytes:
         "shapes": {name: description[1] for name, description in present.items()},
     }
     rows = slice(*request["rows"]) if request["rows"] else None
+    shapes = [present[name][1] for name in fields]
+    n_values = sum(len(range(shape[0])[rows or slice(None)]) * math.prod(shape[1:]) for shape in shapes)
+    if n_values > request["most_values"]:
+        sys.exit(_TOO_LARGE_STATUS)
     arrays: dict[str, Any] = {name: _values(field, present[name][1], rows) for name, field in fields.items()}
 
     container = HDF(path)

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import h5netcdf
-import h5py
 import numpy as np
 import xarray as xr
 
 from pyaod._files import PathLike, atomic_output, identify
-from pyaod._netcdf import check_format
+from pyaod._netcdf import as_netcdf, check_before_opening, check_format
 from pyaod.errors import InputError
 
 _X_NAMES = ("x", "lon", "longitude", "easting", "column", "col", "xdim")
@@ -47,9 +46,7 @@ def open_gridded(source: PathLike | xr.Dataset) -> Iterator[xr.Dataset]:
             else:
                 # Through a file object HDF5 takes no lock, which network file systems often refuse.
                 file = stack.enter_context(open(source, "rb"))
-                # h5netcdf prints a traceback from its destructor if it is the first to meet damage.
-                with h5py.File(file) as root:
-                    list(root.attrs)
+                check_before_opening(source)
                 dataset = xr.open_dataset(file, engine="h5netcdf", phony_dims="sort", **options)
             stack.enter_context(dataset)
         if str(dataset.attrs.get("pyaod_format")).startswith("cube/"):
@@ -136,7 +133,7 @@ def write_series(
     encoding = {name: {"_FillValue": None} for name in frame.dims if name in frame.coords}
     others = " ".join(str(name) for name in frame.coords if name not in frame.dims)
     with atomic_output(path) as temporary:
-        temporary.write_bytes(frame.to_netcdf(engine="h5netcdf", encoding=encoding))
+        temporary.write_bytes(as_netcdf(frame, encoding))
         with open(temporary, "rb+") as raw, h5netcdf.File(raw, "a") as file:
             for index, step in enumerate(steps):
                 for name, layer in layers.items():

@@ -188,6 +188,7 @@ def assemble_result(pixels: Pixels, values: dict[str, np.ndarray], flags: np.nda
         "pyaod_format": "result/1",
         "Conventions": "CF-1.10",
         "title": "Aerosol optical depth retrieved by pyaod",
+        "history": f"Retrieved from {scene.source} by pyaod {__version__}",
         "pyaod_version": __version__,
         "inputs": scene.source,
         "sensor": scene.sensor,

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pyaod._files import PathLike, identify
+from pyaod._netcdf import check_before_opening
 from pyaod.errors import InputError
 from pyaod.io._misr.granule import AEROSOL, V22, Granule, recognise
 from pyaod.io._misr.grid import REGION, REGION_SHAPE, Mosaic
@@ -87,6 +88,7 @@ def _read_v22(granule: Granule) -> tuple[np.ndarray, ...]:
 def _read_v23(path: PathLike) -> tuple[np.ndarray, ...]:
     names = ["Aerosol_Optical_Depth", "Latitude", "Longitude", "Time"]
     try:
+        check_before_opening(path)
         with (
             open(path, "rb") as file,
             xr.open_dataset(
