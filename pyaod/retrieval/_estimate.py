@@ -25,4 +25,4 @@ class Estimate:
     pixel_converged: np.ndarray
     converged: bool
     variables: dict[str, np.ndarray] = field(default_factory=dict)
-    attributes: dict[str, float | np.ndarray] = field(default_factory=dict)
+    attributes: dict[str, float | str | np.ndarray] = field(default_factory=dict)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class Pixels:
             return
         pool = ThreadPoolExecutor(threads)
         try:
-            for task in [pool.submit(copy_context().run, work, *chunk) for chunk in self._chunks()]:
+            for task in [pool.submit(copy_context().run, partial(work, *chunk)) for chunk in self._chunks()]:
                 task.result()
         finally:
             pool.shutdown(cancel_futures=True)
