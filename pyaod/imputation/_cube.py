@@ -39,6 +39,13 @@ class Cube:
         for name in self.covariates:
             self.require_on_grid(name)
         self.aod = lru_cache(2 * REACH + 3)(self._aod)
+        self._warned: set[str] = set()
+
+    def warn(self, message: str) -> None:
+        """Once for the series, not at each of its times."""
+        if message not in self._warned:
+            self._warned.add(message)
+            warnings.warn(message, stacklevel=2)
 
     def require_on_grid(self, name: str) -> None:
         array = require_variable(self.dataset, name)
@@ -66,7 +73,7 @@ class Cube:
         values = self.read(name, index)
         missing = np.isnan(values)
         if missing.any() and not missing.all():
-            warnings.warn(f"{name} does not cover the cube; its nearest values stand in", stacklevel=2)
+            self.warn(f"{name} does not cover the cube; its nearest values stand in")
             return fill_with_nearest(values)
         return values
 

@@ -1,6 +1,5 @@
 """Downscaling that keeps each coarse cell's mean: Li et al. (2020), section 3.3."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -68,7 +67,7 @@ def downscale(
                 if values.max() > values.min():
                     maps.append(values)
                 else:
-                    warnings.warn(f"{covariate} is constant or missing, and is not used", stacklevel=2)
+                    target.warn(f"{covariate} is constant or missing, and is not used")
             if inside.any():
                 inputs = np.column_stack([values.ravel()[inside] for values in maps])
                 random = np.random.default_rng(target.seed(seed, index))

@@ -9,7 +9,7 @@ from pyproj.exceptions import ProjError
 
 from pyaod.errors import InputError
 from pyaod.imputation._additive import AdditiveModel
-from pyaod.io._maiac import UNKNOWN_SATELLITE, MaiacDay, read_orbits
+from pyaod.io._maiac import UNKNOWN_SATELLITE, MaiacDay, OrbitReader
 from pyaod.io._raster_grid import LONLAT, Bilinear, Grid
 
 _MAX_CELLS = 200_000_000
@@ -85,7 +85,7 @@ class Mosaic:
         valid_range: Sequence[float],
         scale: float | None,
     ) -> None:
-        self._grid, self._quality, self._range, self._scale = grid, quality, valid_range, scale
+        self._grid, self._range, self._read = grid, valid_range, OrbitReader(quality, scale)
         self._resamplers = {source.key: Bilinear(*source.locate(grid), source.shape) for source in sources}
         if not any((resampler.cells >= 0).any() for resampler in self._resamplers.values()):
             raise InputError("no file reaches into the bounds")
@@ -97,7 +97,7 @@ class Mosaic:
             resampler = self._resamplers[file.grid.key]
             if not len(resampler.places):
                 continue
-            orbits = read_orbits(file, self._quality, self._scale)
+            orbits = self._read(file)
             orbits[(orbits < self._range[0]) | (orbits > self._range[1])] = np.nan
             for name in set(file.satellites):
                 resampler.add(mean_of(orbits[[own == name for own in file.satellites]]), sums[name])

@@ -1,6 +1,5 @@
 """The three periods that train the networks of one time."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,10 +32,10 @@ class Window:
     def _read(self, name: str) -> np.ndarray:
         maps = np.array([self.cube.covariate(name, index) for index in self.indices])
         if np.isnan(maps).any():
-            warnings.warn(f"{name} is missing at some times, and is not used near them", stacklevel=2)
+            self.cube.warn(f"{name} is missing at some times, and is not used near them")
             return np.zeros_like(maps)
         if maps.min() == maps.max():
-            warnings.warn(f"{name} is constant over three periods, and is not used there", stacklevel=2)
+            self.cube.warn(f"{name} is constant over three periods, and is not used there")
         return maps
 
     def inputs(self, period: int, pixels: np.ndarray, mean: np.ndarray | None) -> np.ndarray:

@@ -30,6 +30,7 @@ FIELDS = {550: "Optical_Depth_055", 470: "Optical_Depth_047"}
 _QA_FIELDS = ("AOD_QA", "AOT_QA")
 _COUNT = 0.001
 _LARGEST_SCALED = 10
+_KEPT_CELLS = 2_000_000
 UNKNOWN_SATELLITE = "?"
 
 
@@ -66,22 +67,35 @@ def list_days(path: PathLike, wavelength: int | None, band: str | None, first_da
         return _describe_export(file, path, wavelength, band, first_date)
 
 
-def read_orbits(day: MaiacDay, quality: str, scale: float | None) -> np.ndarray:
-    """AOD as (orbit, row, column), NaN where absent or rejected."""
-    if not day.bands:
-        return _read_tile(day, quality)
-    with open_geotiff(day.path) as file:
-        aod = np.array([read_band(file, band) for band in day.bands])
-        first = day.bands[0] - 1
-        if scale is None:
-            counts = np.dtype(file.dtypes[first]).kind in "iu" or (aod > _LARGEST_SCALED).any()
-            scale = file.scales[first] if file.scales[first] != 1 else _COUNT if counts else 1.0
-        aod = aod * scale + file.offsets[first]
+class OrbitReader:
+    """GDAL decodes all the bands of an interleaved stack to give one, so the following ones are kept."""
+
+    def __init__(self, quality: str, scale: float | None) -> None:
+        self._quality, self._scale = quality, scale
+        self._kept: dict[tuple[PathLike, int], np.ndarray] = {}
+
+    def __call__(self, day: MaiacDay) -> np.ndarray:
+        """AOD as (orbit, row, column), NaN where absent or rejected."""
+        if not day.bands:
+            return _read_tile(day, self._quality)
+        if any((day.path, band) not in self._kept for band in day.bands + day.qa_bands):
+            self._read(day)
+        aod = np.array([self._kept[day.path, band] for band in day.bands])
+        dtype, scale, offset = self._packing[day.bands[0] - 1]
+        if scale == 1 and (np.dtype(dtype).kind in "iu" or (aod > _LARGEST_SCALED).any()):
+            scale = _COUNT
+        aod = aod * (self._scale or scale) + offset
         for orbit, band in enumerate(day.qa_bands):
-            aod[orbit, ~passes_quality(np.nan_to_num(read_band(file, band)).astype(np.int64), quality)] = (
-                np.nan
-            )
-    return aod
+            words = np.nan_to_num(self._kept[day.path, band]).astype(np.int64)
+            aod[orbit, ~passes_quality(words, self._quality)] = np.nan
+        return aod
+
+    def _read(self, day: MaiacDay) -> None:
+        with open_geotiff(day.path) as file:
+            end = min(day.bands[0] + _KEPT_CELLS // (file.width * file.height), file.count + 1)
+            bands = sorted({*day.bands, *day.qa_bands, *range(day.bands[0], end)})
+            self._kept = dict(zip(((day.path, band) for band in bands), read_band(file, bands), strict=True))
+            self._packing = list(zip(file.dtypes, file.scales, file.offsets, strict=True))
 
 
 def _describe_tile(path: PathLike, wavelength: int) -> MaiacDay:

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -126,7 +127,8 @@ class Field:
         total, count = np.zeros((2, -(-n_rows // block), -(-n_columns // block)))
         height = block * max(1, _STRIP_CELLS // (block * n_columns))
         for number in sorted({number for number, _ in steps}):
-            with self._open(self._sources[number]) as opened:
+            # Whatever the file warns of was said when it was first opened.
+            with warnings.catch_warnings(action="ignore"), self._open(self._sources[number]) as opened:
                 for index in (index for own, index in steps if own == number):
                     for top in range(0, n_rows, height):
                         strip = slice(rows.start + top, min(rows.start + top + height, rows.stop))

@@ -65,7 +65,7 @@ def find_band(file: Any, band: str | None, path: PathLike) -> int:
     raise InputError(f"{path}: choose one of the bands 1 to {file.count}" + (f" ({names})" if names else ""))
 
 
-def read_band(file: Any, band: int, window: Any = None) -> np.ndarray:
+def read_band(file: Any, band: int | list[int], window: Any = None) -> np.ndarray:
     """Values as stored, with NaN for no data."""
     return np.asarray(file.read(band, window=window, masked=True).astype(float).filled(np.nan))
 

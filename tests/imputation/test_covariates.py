@@ -53,6 +53,13 @@ def test_a_fine_projected_geotiff_is_averaged(tmp_path):
     assert error.std() < 5
 
 
+def test_a_geotiff_without_a_projection_warns_once(tmp_path):
+    path = write_geotiff(tmp_path / "bare.tif", np.ones((1, 4, 4)), -100, 21, 0.5, None)
+    with pytest.warns(UserWarning, match="no map projection") as caught:
+        assert (add_covariates(simulated_cube(), {"z": (path, None)})["z"].round(6) == 1).all()
+    assert len(caught) == 1
+
+
 def test_a_curved_grid_gives_its_nearest_cell():
     rows, columns = np.indices((40, 40)) * 0.02
     lat, lon = 19.5 + rows + 0.1 * columns, -99.2 + columns

@@ -149,8 +149,9 @@ def test_poor_covariates_fall_back(missing, message):
     cube = simulated_cube()
     cube["poor"] = cube["humidity"] * bool(missing) + 0.1
     cube["poor"][:, :missing] = np.nan
-    with pytest.warns(UserWarning, match=f"poor.*{message}"):
-        result = fill(cube, covariates=["poor"])
+    with pytest.warns(UserWarning, match=f"poor.*{message}") as caught:
+        result = fill(cube, covariates=["poor"], times=[DAY, "2022-03-04"])
+    assert len(caught) == 1
     assert rmse(result["aod"] - cube["truth"]) < 0.03
 
 

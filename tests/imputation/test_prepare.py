@@ -5,6 +5,7 @@ from pyproj import CRS, Transformer
 
 from pyaod import InputError
 from pyaod.imputation import prepare_maiac
+from pyaod.io import _maiac
 from tests.imputation.examples import CLEAR, RADIUS, TILE, write_geotiff, write_tile
 
 # A QA word, and whether "best" and "usable" keep it.
@@ -85,6 +86,18 @@ def test_weeks_months_and_the_60_percent_rule(tmp_path):
     assert weeks["time"].values[0] == np.datetime64("2021-03-29")
     np.testing.assert_allclose(weeks["aod"][:, 1, 1], [0.025, 0.08, 0.15, 0.22, 0.28], rtol=1e-6)
     np.testing.assert_array_equal(weeks["aod_monthly"][0], month["aod"][0])
+
+
+def test_a_stack_is_read_in_blocks_of_days(tmp_path, monkeypatch):
+    days = np.random.default_rng(0).uniform(0, 1, (10, 2, 2))
+    reads, read_band = [], _maiac.read_band
+    monkeypatch.setattr(_maiac, "_KEPT_CELLS", 16)
+    monkeypatch.setattr(
+        _maiac, "read_band", lambda file, bands: reads.append(bands) or read_band(file, bands)
+    )
+    cube = prepare_maiac(write_geotiff(tmp_path / "stack.tif", days), first_date="2021-04-01")
+    np.testing.assert_allclose(cube["aod"], days, rtol=1e-6)
+    assert reads == [[1, 2, 3, 4], [5, 6, 7, 8], [9, 10]]
 
 
 def test_an_export_with_named_bands_of_counts_and_a_missing_day(tmp_path):
