@@ -1,4 +1,4 @@
-"""`dark-target` and `bar` against NASA on real granules, and Lipponen's tables on simulated ones.
+"""Each method against NASA on real granules, and Lipponen's tables on simulated ones.
 
 PYAOD_TEST_DATA=... python -m benchmarks.modis_accuracy [--quick] [--seed N]
 """
@@ -25,6 +25,7 @@ from pyaod.retrieval import build_approximation_error
 from tests.optics.modis_files import write_tables
 from tests.retrieval.test_real_granules import read_nasa
 
+METHODS = "dark-target", "bar", "map", "mcmc"
 LEVELS = np.array([0.5, 0.8, 0.9, 0.95, 0.99])
 
 
@@ -50,7 +51,7 @@ def beside_nasa(path, scene, regridded):
     fine, angle = (granule.select(name)[:] for name in ("Optical_Depth_Ratio_Small_Land", "Scattering_Angle"))
     granule.end()
     maps = {"nasa": nasa, "best": best, "fine": fine / 1000, "angle": angle / 100}
-    maps |= {method: retrieve(scene, method=method).aod for method in ("dark-target", "bar")}
+    maps |= {method: retrieve(scene, method=method).aod for method in METHODS}
     maps["regridded"] = retrieve(scene, method="dark-target", table=regridded).aod
     cells = pd.DataFrame({name: np.asarray(values)[np.isfinite(nasa)] for name, values in maps.items()})
     return cells.assign(granule=path.name[:22])
@@ -60,7 +61,7 @@ def against_nasa(cells):
     best = cells[cells.best]
     ranges = pd.cut(best.nasa, [-0.1, 0.1, 0.3, 0.6, 1.5, 5.1], right=False)
     groups = [*best.groupby("granule"), *best.groupby(ranges, observed=True), ("pooled", best)]
-    for method in ("dark-target", "bar"):
+    for method in METHODS:
         rows = {str(name): scores(group.nasa, group[method]) for name, group in groups if len(group) > 2}
         retrieved = f"{cells[method].count()} of all {len(cells)} cells are retrieved"
         show(f"{method} against NASA at QA 3; {retrieved}", rows)
