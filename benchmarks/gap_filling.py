@@ -1,7 +1,7 @@
 """Gap filling beside its rivals, on real AOD with some observed pixels hidden.
 
 Pixels are erased from the cube before any method sees it, so they reach no mean and no other input. The days
-are each cube's clearest. This measures accuracy, and takes about a quarter of an hour on one core.
+are each cube's clearest. This measures accuracy, and takes minutes, most of them in the networks.
 """
 
 import argparse
