@@ -14,6 +14,7 @@ from distributed import Client, KilledWorker, as_completed
 from pyaod._batch.plan import Job
 from pyaod._batch.report import Outcome, failure
 from pyaod._batch.work import Settings, work
+from pyaod._files import PathLike, identify
 from pyaod.errors import InputError
 
 _LOCAL_CLUSTER = Path(__file__).with_name("local_cluster.py")
@@ -46,12 +47,16 @@ def local_cluster(n_workers: int) -> Iterator[Client]:
 
 
 @contextmanager
-def join_cluster(scheduler: str | Client) -> Iterator[Client]:
+def join_cluster(scheduler: PathLike | Client) -> Iterator[Client]:
     """`scheduler` is an address, the path of a scheduler file, or a client, which is left open."""
     if isinstance(scheduler, Client):
         yield scheduler
         return
-    where = {"scheduler_file" if scheduler.endswith(".json") else "address": scheduler}
+    where = {"address": os.fspath(scheduler)}
+    if where["address"].endswith(".json"):
+        # Dask would wait for ever for the file to appear.
+        identify(scheduler)
+        where = {"scheduler_file": os.fspath(scheduler)}
     try:
         client = Client(**where, set_as_default=False)
     except (OSError, ValueError) as error:

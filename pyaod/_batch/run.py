@@ -32,7 +32,7 @@ def batch(
     inputs: PathLike | Iterable[PathLike],
     output: PathLike,
     *,
-    scheduler: "str | Client | None" = None,
+    scheduler: "PathLike | Client | None" = None,
     workers: int | None = None,
     threads: int | None = None,
     blocks: Blocks | None = None,

@@ -130,6 +130,14 @@ def test_a_mistake_in_the_options_is_raised_before_any_work(tmp_path, options, c
     assert not (tmp_path / "out").exists()
 
 
+def test_a_scheduler_is_found_through_its_file(client, scenes, tmp_path):
+    file = tmp_path / "scheduler.json"
+    with pytest.raises(pyaod.InputError, match="no such file"):
+        pyaod.batch(scenes / "scene0.nc", tmp_path, scheduler=file)
+    file.write_text(json.dumps({"address": client.scheduler.address}))
+    assert statuses(pyaod.batch(scenes / "scene0.nc", tmp_path, scheduler=file, **QUICK)) == ["done"]
+
+
 def test_a_result_that_cannot_be_written_fails_alone(client, scenes, tmp_path):
     (tmp_path / "out" / "scene1.aod.nc").mkdir(parents=True)
     report = pyaod.batch(scenes, tmp_path / "out", scheduler=client, **QUICK)
