@@ -23,6 +23,8 @@ def demo(
 ) -> None:
     """Simulate a MISR block, retrieve it, score it and draw it."""
     n_rows, n_columns = parse_shape(shape)
+    if method not in ("mcmc", "map"):
+        raise InputError(f"the demo's --method is mcmc or map, not {method!r}")
     folder = Path(output)
     try:
         folder.mkdir(parents=True, exist_ok=True)

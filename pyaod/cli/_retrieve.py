@@ -48,7 +48,8 @@ def retrieve(
                 result = run(scene, threads=threads, progress=progress, **options)
         except InputError as error:
             name = inputs[0] if len(inputs) == 1 else scene.source
-            raise InputError(f"cannot retrieve {name}: {error}") from error
+            cause = str(error).removeprefix(f"{scene.source}: ")
+            raise InputError(f"cannot retrieve {name}: {cause}") from error
         with stage("writing"):
             pyaod.save_result(result, output)
         if picture is not None:

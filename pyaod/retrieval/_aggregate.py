@@ -37,12 +37,12 @@ def choose_factor(scene: Scene, resolution: float | None) -> int:
 
 def find_factor(size: float | None, resolution: float, name: str) -> int:
     if size is None:
-        raise InputError(f"{name}: it states no pixel_size_km, so its resolution cannot be set")
+        raise InputError(f"{name} states no pixel_size_km, so its resolution cannot be set")
     for factor in _FACTORS:
         if isinstance(resolution, Real) and abs(float(resolution) / (factor * size) - 1) < 0.02:
             return factor
     choices = ", ".join(f"{factor * size:g}" for factor in _FACTORS)
-    raise InputError(f"{name}: the resolution must be one of {choices} km, not {resolution!r}")
+    raise InputError(f"the resolution of {name} must be one of {choices} km, not {resolution!r}")
 
 
 def by_pixel(field: np.ndarray, factor: int) -> np.ndarray:

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from pyaod.errors import InputError
 from pyaod.retrieval._aggregate import by_pixel, find_factor, mean_longitude, mean_of_samples, mean_time
-from pyaod.retrieval._result import FLAGS
+from pyaod.retrieval._options import require_number
+from pyaod.retrieval._result import FLAGS, require_maps
 
 # Shares of the AOD, and what is nearly so, are weighted by it.
 _WEIGHTED = "mixing", "angstrom_exponent", "single_scattering_albedo"
@@ -18,10 +18,8 @@ def coarsen_result(result: xr.Dataset, resolution: float = 17.6, *, min_share: f
     With saved draws the uncertainty is the mean's own. Without, errors within a cell are taken as wholly
     shared, which is an upper bound.
     """
-    if not isinstance(result, xr.Dataset) or "aod" not in result:
-        raise InputError("a result with aod is needed")
-    if not 0 <= min_share <= 1:
-        raise InputError(f"min_share must lie between 0 and 1, not {min_share!r}")
+    require_maps("a result", result, "aod")
+    require_number("min_share", min_share, 0, 1)
     factor = find_factor(result.attrs.get("pixel_size_km"), resolution, "the result")
 
     def samples(name: str) -> np.ndarray:
@@ -52,8 +50,11 @@ def coarsen_result(result: xr.Dataset, resolution: float = 17.6, *, min_share: f
     if "time" in result and result["time"].ndim == 2:
         put("time", mean_time(result["time"].transpose("y", "x").to_numpy(), factor))
     if "quality_flag" in result:
-        flags = np.bitwise_or.reduce(np.where(used, samples("quality_flag"), 0).astype(int), axis=2)
-        put("quality_flag", np.where(used.any(axis=2), flags, FLAGS["no_data"]))
+        # A cell without a value keeps the reasons why its pixels have none.
+        telling = np.where(used.any(axis=2, keepdims=True), used, np.isnan(aod))
+        flags = np.nan_to_num(samples("quality_flag")).astype(int)
+        flags = np.bitwise_or.reduce(flags * telling, axis=2)
+        put("quality_flag", np.where(used.any(axis=2) | (flags > 0), flags, FLAGS["no_data"]))
     coarse["n_pixels"] = (
         ("y", "x"),
         count.astype(np.int32),

@@ -1,5 +1,6 @@
 """Errors that a whole scene shares. Many pixels do not average them away, so they are added afterwards."""
 
+import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ _AEROSOL_MODEL = 0.05
 _FREE_ALPHA = 0.5
 # This share of the common error varies from place to place, so that no site can measure it.
 _REGIONAL_SHARE = 0.3
+# In standard deviations.
+_SUSPECT_DISTANCE = 5
 
 
 class CommonError(NamedTuple):
@@ -39,9 +42,18 @@ def measured_common_error(problem: Problem, fit: Fit, sites: Sites) -> CommonErr
     regional = _REGIONAL_SHARE * np.linalg.norm(responses, axis=1)
     responses *= np.sqrt(1 - _REGIONAL_SHARE**2)
     at_sites = responses[sites.pixel]
-    weighted = at_sites.T / (sites.sd**2 + (fit.mode.aod_variance + regional**2)[sites.pixel])
+    own_variance = sites.sd**2 + (fit.mode.aod_variance + regional**2)[sites.pixel]
+    difference = sites.aod - fit.mode.aod[sites.pixel]
+    suspect = difference**2 > _SUSPECT_DISTANCE**2 * (own_variance + (at_sites**2).sum(axis=1))
+    if suspect.any():
+        warnings.warn(
+            f"{suspect.sum()} of {len(suspect)} ground sites differ from the satellite by more than "
+            f"{_SUSPECT_DISTANCE} standard deviations, and may distort the result",
+            stacklevel=4,
+        )
+    weighted = at_sites.T / own_variance
     covariance = np.linalg.inv(np.eye(responses.shape[1]) + weighted @ at_sites)
-    sources = covariance @ weighted @ (sites.aod - fit.mode.aod[sites.pixel])
+    sources = covariance @ weighted @ difference
     variance = np.einsum("pi,ij,pj->p", responses, covariance, responses) + regional**2
     return CommonError(np.einsum("pi,i->p", responses, sources), np.sqrt(variance))
 

@@ -29,21 +29,39 @@ class Sites(NamedTuple):
 
 def read_ground(ground: pd.DataFrame | str | os.PathLike[str]) -> pd.DataFrame:
     if isinstance(ground, str | os.PathLike):
-        ground = read_points(ground, require=())
+        points = read_points(ground, require=())
+        try:
+            return read_ground(points)
+        except InputError as error:
+            raise InputError(f"{ground}: {error}") from None
     if not isinstance(ground, pd.DataFrame):
         raise InputError(f"ground measurements must be a DataFrame or a path, not {type(ground).__name__}")
     points = ground.rename(columns=lambda name: str(name).lower())
     place = ["latitude", "longitude"] if "latitude" in points or "y" not in points else ["y", "x"]
     if missing := [name for name in ("aod", *place) if name not in points]:
         raise InputError(f"the ground measurements have no column {missing[0]}")
-    points = points.assign(aod_sd=points.get("aod_sd", np.nan))
+    if points.columns.has_duplicates:
+        repeated = points.columns[points.columns.duplicated()][0]
+        raise InputError(f"the ground measurements have two columns named {repeated}")
+    if "aod_sd" not in points or points["aod_sd"].isna().all():
+        points = points.assign(aod_sd=np.nan)
     for name in ("aod", "aod_sd", *place):
         if not pd.api.types.is_numeric_dtype(points[name]):
             raise InputError(f"the column {name} of the ground measurements must hold numbers")
     points = points.dropna(subset=["aod", *place]).fillna({"aod_sd": _DEFAULT_SD})
     if not points["aod"].between(-0.1, 20).all() or not points["aod_sd"].between(1e-4, 20).all():
         raise InputError("ground measurements need an aod from -0.1 to 20, and an aod_sd of at least 0.0001")
-    return points
+    if "latitude" in place and not (points[place].abs() <= [90, 360]).all(axis=None):
+        raise InputError("ground measurements need a latitude within 90 degrees, and a longitude within 360")
+    return points.assign(time=_as_utc(points["time"])) if "time" in points else points
+
+
+def _as_utc(cells: pd.Series) -> pd.Series:
+    times = pd.to_datetime(cells.astype("string"), format="ISO8601", utc=True, errors="coerce")
+    unread = cells[cells.notna() & (times.isna() | pd.api.types.is_numeric_dtype(cells))]
+    if len(unread):
+        raise InputError(f"a ground measurement's time must be a date, as in ISO 8601, not {unread.iloc[0]}")
+    return times.dt.tz_localize(None)
 
 
 def find_sites(points: pd.DataFrame, pixels: Pixels) -> Sites:
@@ -51,8 +69,7 @@ def find_sites(points: pd.DataFrame, pixels: Pixels) -> Sites:
     pixel = _containing_pixel(points, pixels)
     used = pixel >= 0
     if "time" in points and pixels.scene.time is not None:
-        times = pd.to_datetime(points["time"], utc=True).dt.tz_localize(None).to_numpy()
-        used &= np.abs(times - pixels.take(pixels.scene.time)[pixel]) <= _WINDOW
+        used &= np.abs(points["time"].to_numpy() - pixels.take(pixels.scene.time)[pixel]) <= _WINDOW
     if not used.any():
         warnings.warn("no ground measurement lies in a usable pixel within an hour of it", stacklevel=4)
     # Errors at one site are shared, so averaging does not reduce them.

@@ -1,6 +1,7 @@
 """Takes the usable pixels through one of the solvers of Wang's model."""
 
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -57,9 +58,8 @@ def retrieve_hierarchical(
 
     estimate, fit = _solve(problem, fit, request, progress)
     attributes["solver_seconds"] = time.perf_counter() - began
-    return build_result(problem, estimate, common or common_error(problem, fit, estimate.aod)).assign_attrs(
-        attributes
-    )
+    common = common or common_error(problem, fit, estimate.aod)
+    return build_result(problem, estimate, common, fit.mode.aod).assign_attrs(attributes)
 
 
 def retrieve_by_search(
@@ -73,9 +73,10 @@ def retrieve_by_search(
     began = time.perf_counter()
     estimate = estimate_by_search(problem, request.threshold or DEFAULT_THRESHOLD)
     seconds = time.perf_counter() - began
-    return build_result(problem, estimate, CommonError(*np.zeros((2, len(pixels))))).assign_attrs(
-        solver_seconds=seconds
-    )
+    if np.isnan(estimate.aod).all():
+        warnings.warn("no mixture fits any pixel; a higher threshold accepts more", stacklevel=3)
+    common = CommonError(*np.zeros((2, len(pixels))))
+    return build_result(problem, estimate, common, estimate.aod).assign_attrs(solver_seconds=seconds)
 
 
 def _solve(problem: Problem, fit: Fit | None, request: Request, progress: Progress) -> tuple[Estimate, Fit]:

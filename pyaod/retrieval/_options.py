@@ -1,6 +1,6 @@
 """The settings of the samplers, the descents and the priors."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -24,6 +24,11 @@ def require_number(name: str, value: object, lowest: float, highest: float) -> N
 def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {name} {value!r}: choose {' or '.join(choices)}")
+
+
+def require_ids(components: object) -> None:
+    if isinstance(components, str) or not isinstance(components, Collection):
+        raise InputError(f"components must be a list of ids, such as [2, 6], not {components!r}")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,6 +26,8 @@ BAND_CALIBRATION = 0.015
 # Between the bands of one view, as Wang et al. (2013) measured it in their residuals.
 _BAND_CORRELATION = 0.57
 _FIRST_GUESS_AOD = 0.2
+# No ground or aerosol brings a pixel down to this share of the brightness of clean air.
+_DARKEST_SHARE = 0.5
 
 Aerosol = tuple[np.ndarray, np.ndarray]
 """AOD (pixel) and mixing (pixel, component)."""
@@ -42,6 +44,8 @@ class Problem:
     noise_unit: np.ndarray
     # (pixel, channel, band): the whitened change of the data when a band's calibration is off by 100 %.
     calibration_response: np.ndarray
+    # (pixel): a free surface or noise would hide this from the chi-square.
+    impossibly_dark: np.ndarray
 
 
 @stage("table and whitening")
@@ -79,7 +83,7 @@ def build_problem(
     misfit = np.zeros((n_pixels, len(nodes), pixels.n_components, n_padded), dtype=np.float32)
     in_band = pixels.by_channel(np.eye(surface.mean.shape[1], dtype=np.float32)).T
     calibration_response = pixels.reflectance[:, :, None] * in_band
-    max_aod = np.empty(n_pixels)
+    max_aod, impossibly_dark = np.empty(n_pixels), np.empty(n_pixels, dtype=bool)
     correlation = np.eye(n_channels) if operational_noise else _channel_correlation(pixels.scene)
     noise_is_uniform = noise_is_free or operational_noise
     serial = execution._replace(n_threads=1)
@@ -91,6 +95,8 @@ def build_problem(
         if not valid.all():
             np.copyto(difference, 0, where=~valid[:, None, None, :])
         max_aod[index] = np.minimum(surface.max_aod(index, atmosphere), nodes[-1])
+        clean = np.where(valid, atmosphere.path_reflectance[:, :, 0, 0].reshape(valid.shape), 0)
+        impossibly_dark[index] = (pixels.reflectance[index] - _DARKEST_SHARE * clean).sum(axis=1) < 0
         if noise_is_uniform and not surface.shared_part and not pixels.scene.model_error:
             weight = (1 / unit).astype(np.float32)
             difference *= weight
@@ -100,7 +106,7 @@ def build_problem(
             covariance = sd[:, :, None] * correlation * sd[:, None, :]
             if surface.shared_part:
                 sky = _sky(pixels, index, atmosphere, guess, serial)
-                covariance += surface.covariance(index, sky)
+                covariance = covariance + surface.covariance(index, sky)
                 by_band = BAND_CALIBRATION * calibration_response[index]
                 covariance += by_band @ by_band.transpose(0, 2, 1)
             whitener = _whitener(covariance, valid)
@@ -115,7 +121,7 @@ def build_problem(
     model = Model(nodes, misfit, pixels.row, pixels.column, max_aod)
     valid = np.pad(pixels.valid, ((0, 0), (0, n_padded - n_channels)))
     hyperprior = Hyperprior.for_lattice(model, valid.sum(axis=0), noise_is_free, pixels.scene.model_error)
-    return Problem(pixels, surface, model, hyperprior, execution, unit, calibration_response)
+    return Problem(pixels, surface, model, hyperprior, execution, unit, calibration_response, impossibly_dark)
 
 
 def _sky(

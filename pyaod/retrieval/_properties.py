@@ -17,6 +17,7 @@ from pyaod.optics import (
     open_table,
     read_sensor,
 )
+from pyaod.retrieval._result import require_maps
 from pyaod.retrieval._retrieve import TableLike
 
 SensorLike = Sensor | str | os.PathLike[str]
@@ -43,7 +44,8 @@ def aerosol_properties(
     A result from a table of one's own needs that `table`, and the `sensor` that describes its components.
     """
     aod, mixing = _aerosol(result)
-    lookup = _table_of(result, table)
+    all_bands = _table_of(result, table)
+    lookup = all_bands.select(wavelength=result.get("wavelength"))
 
     def mixture(by_node: np.ndarray) -> np.ndarray:
         """(node, component, band) as (y, x, band)."""
@@ -53,7 +55,7 @@ def aerosol_properties(
     extinction = mixture(lookup.extinction_ratio)
     albedo = mixture(lookup.extinction_ratio * lookup.single_scattering_albedo) / extinction
     is_fine = (
-        _angstrom(lookup.extinction_ratio[np.abs(lookup.aod - 0.5).argmin()], lookup.wavelength)
+        _angstrom(all_bands.extinction_ratio[np.abs(lookup.aod - 0.5).argmin()], all_bands.wavelength)
         > _FINE_ANGSTROM
     )
     is_irregular = [
@@ -116,8 +118,7 @@ def size_distribution(
 
 
 def _aerosol(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    if not isinstance(result, xr.Dataset) or "aod" not in result or "mixing" not in result:
-        raise InputError("a result with aod and mixing is needed")
+    require_maps("a result", result, "aod", "mixing")
     return result["aod"].transpose("y", "x").to_numpy(), result["mixing"].transpose(
         "y", "x", "component"
     ).to_numpy()

@@ -9,6 +9,7 @@ from scipy.special import chdtri
 from pyaod._kernels import _core
 from pyaod._profile import stage
 from pyaod._version import __version__
+from pyaod.errors import InputError
 from pyaod.retrieval._common_error import CommonError, widen
 from pyaod.retrieval._estimate import QUANTILES, Estimate
 from pyaod.retrieval._pixels import Pixels
@@ -47,8 +48,16 @@ _LAYOUT = {
 }
 
 
+def require_maps(kind: str, dataset: object, *names: str) -> None:
+    if not isinstance(dataset, xr.Dataset) or not all(
+        name in dataset and set(dataset[name].dims) == set(_LAYOUT[name][0]) for name in names
+    ):
+        raise InputError(f"{kind} with {' and '.join(names)} is needed, as an xarray.Dataset on y and x")
+
+
 @stage("result")
-def build_result(problem: Problem, estimate: Estimate, common: CommonError) -> xr.Dataset:
+def build_result(problem: Problem, estimate: Estimate, common: CommonError, mode: np.ndarray) -> xr.Dataset:
+    """`mode` is the most probable AOD, which may be rough."""
     pixels = problem.pixels
     residual = _core.mix(
         pixels.table.aod, problem.model.misfit, estimate.aod, estimate.mixing, problem.execution
@@ -58,10 +67,11 @@ def build_result(problem: Problem, estimate: Estimate, common: CommonError) -> x
     n_valid = pixels.valid.sum(axis=1)
     thresholds = chdtri(np.arange(1, n_valid.max() + 1), _POOR_FIT_PROBABILITY)
     # Sampling never lands on a bound, so nearness is judged against the spread that the data leave.
-    margin = np.minimum(estimate.aod, problem.model.max_aod - estimate.aod)
+    # Neighbours that crowd against one hold each other further off, but their mode lies on it.
+    margin, mode_margin = (np.minimum(aod, problem.model.max_aod - aod) for aod in (estimate.aod, mode))
     flags = (
-        FLAGS["at_bound"] * (margin < 1.5 * estimate.aod_sd + 2 * _core.MIN_AOD)
-        + FLAGS["poor_fit"] * ~(chi_square <= thresholds[n_valid - 1])
+        FLAGS["at_bound"] * (np.minimum(margin - 1.5 * estimate.aod_sd, mode_margin) < 2 * _core.MIN_AOD)
+        + FLAGS["poor_fit"] * (~(chi_square <= thresholds[n_valid - 1]) | problem.impossibly_dark)
         + FLAGS["not_converged"] * ~estimate.pixel_converged
     )
 

@@ -21,7 +21,7 @@ from pyaod.retrieval._estimate import Progress
 from pyaod.retrieval._fine_and_coarse import extra_maps
 from pyaod.retrieval._ground import read_ground
 from pyaod.retrieval._hierarchical import retrieve_by_search, retrieve_hierarchical
-from pyaod.retrieval._options import Patches, Sampling, SteepestDescent, Subchains, Wind
+from pyaod.retrieval._options import Patches, Sampling, SteepestDescent, Subchains, Wind, require_ids
 from pyaod.retrieval._pixels import Pixels, find_pixels
 from pyaod.retrieval._prepare import choose_surface
 from pyaod.retrieval._request import make_request, require_method
@@ -93,9 +93,7 @@ def retrieve(
     note(vector_path=VECTOR_PATHS[execution.vector_path], threads=execution.n_threads, pixels=len(pixels))
 
     if len(pixels) == 0:
-        outside = pixels.outside_table.any()
-        cause = "every view lies outside the table" if outside else "it holds no reflectance"
-        warnings.warn(f"{samples.source} has no usable pixel: {cause}", stacklevel=2)
+        warnings.warn(f"{samples.source} has no usable pixel: {_why_empty(samples, pixels)}", stacklevel=2)
         result = empty_result(pixels, method, request.sampling.chains, save_draws)
         if method in ("bar", "dark-target"):
             result = result.drop_vars("aod_common_sd").assign(extra_maps(pixels, {}))
@@ -136,6 +134,8 @@ def gather_pixels(
 ) -> tuple[Scene, int, Pixels]:
     """The scene, how many of its samples lie along the side of a pixel, and the usable pixels."""
     scene = _as_scene(scene)
+    if components is not None:
+        require_ids(components)
     if surface in ("land", "projection") and scene.surface_reflectance is not None:
         scene = replace(scene, surface_reflectance=None, surface_reflectance_sd=None)
     factor = choose_factor(scene, resolution)
@@ -153,14 +153,28 @@ def _as_scene(scene: SceneLike) -> Scene:
 
 
 def _as_table(table: TableLike | None, scene: Scene) -> Table:
+    if isinstance(table, Table):
+        return table
+    if isinstance(table, str | os.PathLike):
+        return open_table(table)
     if table is not None:
-        return table if isinstance(table, Table) else open_table(table)
+        raise InputError(f"a table must be a Table or a path, not {type(table).__name__}")
     if scene.sensor.lower() not in SHIPPED:
         raise InputError(
             f"{scene.source}: no table is shipped for the sensor {scene.sensor!r}; "
             "make one with `pyaod table build` and pass it as the table"
         )
     return open_table(scene.sensor)
+
+
+def _why_empty(samples: Scene, pixels: Pixels) -> str:
+    if pixels.outside_table.any():
+        return "every view lies outside the table"
+    if np.isfinite(pixels.scene.reflectance).any():
+        return "its angles, pressure or surface are missing wherever it has a reflectance"
+    if np.isfinite(samples.reflectance).any():
+        return "too few of its samples are clear for this resolution"
+    return "it holds no reflectance"
 
 
 def _ignore_progress(stage: str, done: int, total: int) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pyaod.errors import InputError
+from pyaod.retrieval._result import require_maps
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Score:
 
 def score(result: xr.Dataset, truth: xr.Dataset) -> Score:
     """Compare a result with the truth of the scene that it was retrieved from."""
+    require_maps("a result", result, "aod", "aod_quantile")
+    require_maps("a truth", truth, "aod")
     estimate, true = (dataset["aod"].transpose("y", "x").to_numpy() for dataset in (result, truth))
     if estimate.shape != true.shape:
         raise InputError(f"the result has shape {estimate.shape} and the truth {true.shape}")

@@ -13,7 +13,7 @@ from pyaod.errors import InputError
 from pyaod.forward import mix_components
 from pyaod.optics.sensors import SEA_LEVEL_PRESSURE
 from pyaod.optics.table import Table, open_table
-from pyaod.retrieval._options import Wind
+from pyaod.retrieval._options import Wind, require_ids
 from pyaod.retrieval._wind import edge_weights
 from pyaod.scene import Scene
 from pyaod.simulation._land import LANDSCAPES, Light, observe_land
@@ -49,6 +49,9 @@ def simulate(
     each pixel of `shape`, clouds, calibration errors, and a surface that it does not declare. The default
     `alpha` is then 30 times as large, and the default `noise` 0.005. A `wind` draws the field out along it.
     """
+    require_ids(components)
+    if wind is not None and not isinstance(wind, Wind):
+        raise InputError(f"wind must be a pyaod.Wind, not {type(wind).__name__}")
     table = open_table("misr").select(components)
     n_components = len(table.components)
     if alpha is None:
