@@ -9,8 +9,8 @@ from scipy.ndimage import gaussian_filter
 from scipy.special import expit
 
 import pyaod
+from pyaod._forward import add_surface, mix_components
 from pyaod._kernels.execution import choose_execution
-from pyaod.forward import add_surface, mix_components
 from pyaod.io._modis import Granule
 from pyaod.retrieval._fine_and_coarse import mixing_of, surface_relation
 from pyaod.retrieval._pixels import find_pixels

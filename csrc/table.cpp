@@ -1,5 +1,5 @@
 // A look-up table for callers that have no Python. pyaod/_c_library/export.py writes its file, and
-// Table.at in pyaod/optics/table.py reads it the same way.
+// Table.at in pyaod/optics/_table.py reads it the same way.
 #include <cstdio>
 #include <cstring>
 #include <limits>

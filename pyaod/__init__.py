@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from pyaod.interpolation import interpolate
     from pyaod.io import open_result, open_scene, read_aeronet, save_result
     from pyaod.optics import build_table
-    from pyaod.optics.table import Table, open_table
+    from pyaod.optics._table import Table, open_table
     from pyaod.plot import export, plot_result
     from pyaod.retrieval import (
         Bar,
@@ -97,7 +97,7 @@ _MODULES = {
     "Scene": "pyaod.scene",
     "SteepestDescent": "pyaod.retrieval",
     "Subchains": "pyaod.retrieval",
-    "Table": "pyaod.optics.table",
+    "Table": "pyaod.optics",
     "Wind": "pyaod.retrieval",
     "aerosol_properties": "pyaod.retrieval",
     "batch": "pyaod._batch",
@@ -118,7 +118,7 @@ _MODULES = {
     "interpolate": "pyaod.interpolation",
     "open_result": "pyaod.io",
     "open_scene": "pyaod.io",
-    "open_table": "pyaod.optics.table",
+    "open_table": "pyaod.optics",
     "plot_result": "pyaod.plot",
     "rank_components": "pyaod.retrieval",
     "read_aeronet": "pyaod.io",

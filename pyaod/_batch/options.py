@@ -15,7 +15,7 @@ from pyaod._files import identify
 from pyaod._version import __version__
 from pyaod.errors import InputError
 from pyaod.io._climatology import split_variable
-from pyaod.optics.table import SHIPPED, open_table
+from pyaod.optics._table import SHIPPED, open_table
 from pyaod.retrieval import retrieve
 from pyaod.retrieval._ground import read_ground
 from pyaod.retrieval._request import Request, make_request, require_method

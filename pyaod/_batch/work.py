@@ -16,7 +16,7 @@ from pyaod._batch.report import Outcome, failure
 from pyaod._version import __version__
 from pyaod.errors import InputError
 from pyaod.io import open_result, open_scene, save_result
-from pyaod.optics.table import Table, open_table
+from pyaod.optics._table import Table, open_table
 from pyaod.retrieval import retrieve
 
 _lock = threading.Lock()

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pyaod._files import PathLike, atomic_output, check_writable, make_folder
 from pyaod._kernels.execution import choose_execution
 from pyaod.errors import InputError
-from pyaod.optics.table import Table
+from pyaod.optics._table import Table
 from pyaod.retrieval._options import require_choice
 from pyaod.retrieval._pixels import _geometry
 from pyaod.retrieval._prepare import SURFACES, choose_surface, guess_aerosol

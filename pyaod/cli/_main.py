@@ -3,7 +3,6 @@
 import io
 import logging
 import os
-import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
@@ -25,15 +24,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-# The module _NAME holds the command or group of commands NAME.
-for module in pkgutil.iter_modules([os.path.dirname(__file__)]):
-    name = module.name.lstrip("_")
-    if name != "main" and not name.endswith("_options"):
-        loaded = import_module(f"pyaod.cli.{module.name}")
-        if hasattr(loaded, "app"):
-            app.add_typer(loaded.app, name=name.replace("_", "-"))
-        elif hasattr(loaded, name):
-            app.command()(getattr(loaded, name))
+# In the order of the help page. The module _NAME holds the command or group of commands NAME.
+_COMMANDS = (
+    *("demo", "retrieve", "batch", "simulate", "derive", "rank", "table", "prior"),
+    *("aeronet", "validate", "plot", "export", "grid", "variogram", "fuse"),
+    *("maiac", "covariates", "downscale", "impute", "tune", "debias", "export_c", "config", "info"),
+)
+for name in _COMMANDS:
+    module = import_module(f"pyaod.cli._{name}")
+    if hasattr(module, "app"):
+        app.add_typer(module.app, name=name)
+    else:
+        app.command()(getattr(module, name))
 
 
 def _show_version(wanted: bool) -> None:

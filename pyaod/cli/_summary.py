@@ -29,6 +29,7 @@ def summarise(result: "xr.Dataset") -> str:
         )
     lines.append(convergence)
     if result.attrs.get("not_converged", "none") != "none":
-        advice = "--until all waits for them" if result.attrs["converged"] else "--max-draws allows more"
-        lines.append(f"R-hat is above 1.05 for {result.attrs['not_converged'].replace(' ', ', ')}; {advice}")
+        lines.append(
+            f"R-hat is above 1.05 for {result.attrs['not_converged'].replace(' ', ', ')}; see --until and --max-draws"
+        )
     return "\n".join(lines)

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from pyaod.optics import _phase, _sasktran
+from pyaod.optics._components import Layer
 from pyaod.optics._geometry import cosine, scattering_angle
-from pyaod.optics.components import Layer
 
 _AIR_SCALE_HEIGHT = 8.0
 # The change in ln(aerosol / air) across one homogeneous layer.

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 
 from pyaod._files import PathLike, identify
 from pyaod.errors import InputError
+from pyaod.optics._build import Progress
+from pyaod.optics._components import require
 from pyaod.optics._convert_modis import convert_modis_tables
-from pyaod.optics.build import Progress
-from pyaod.optics.components import require
-from pyaod.optics.table import Table
+from pyaod.optics._table import Table
 
 
 def convert_table(

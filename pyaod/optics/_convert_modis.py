@@ -14,12 +14,12 @@ from scipy.interpolate import make_interp_spline
 
 from pyaod._files import PathLike
 from pyaod.optics import _table_file
+from pyaod.optics._components import require
 from pyaod.optics._geometry import cosine
 from pyaod.optics._modis import COMPONENTS, WAVELENGTH
 from pyaod.optics._modis_files import Band, read_band
-from pyaod.optics.components import require
-from pyaod.optics.sensors import SEA_LEVEL_PRESSURE
-from pyaod.optics.table import Table, open_table
+from pyaod.optics._sensors import SEA_LEVEL_PRESSURE
+from pyaod.optics._table import Table, open_table
 
 _PRESSURE = np.array([480, 620, 760, 890, SEA_LEVEL_PRESSURE, 1080])
 _GREEN, _INFRARED = 1, 3

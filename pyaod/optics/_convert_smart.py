@@ -17,12 +17,12 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 from pyaod._files import PathLike
 from pyaod.optics import _phase, _table_file
 from pyaod.optics import _smart_files as smart
+from pyaod.optics._build import Progress, build_table
 from pyaod.optics._column import Columns, layer_shares
+from pyaod.optics._components import require
 from pyaod.optics._geometry import scattering_angle
-from pyaod.optics.build import Progress, build_table
-from pyaod.optics.components import require
-from pyaod.optics.sensors import SEA_LEVEL_PRESSURE, Grid, Sensor, builtin_sensor
-from pyaod.optics.table import Table, open_table
+from pyaod.optics._sensors import SEA_LEVEL_PRESSURE, Grid, Sensor, builtin_sensor
+from pyaod.optics._table import Table, open_table
 
 # The nodes of SMART that are kept, as hundredths of the cosine.
 _SUNS = (100, 99, 97, 94, 90, 85, 80, 74, 68, 62, 56, 50, 44, 39, 34, 30, 26, 23, 20)

@@ -8,8 +8,8 @@ of NASA's GEOS model (GEOSmie).
 
 import numpy as np
 
+from pyaod.optics._components import require
 from pyaod.optics._phase import ANGLE, COSINE, WEIGHT
-from pyaod.optics.components import require
 
 _BLEND_ANGLES = (20.0, 50.0)
 _LOG_SIDE_POLYNOMIAL = (0.0, 1.03, 0.88, 0.32)  # in cos(angle), lowest power first

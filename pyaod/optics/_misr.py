@@ -5,7 +5,7 @@ The size distributions of the spheres reproduce that table's optics; those of du
 and shape only the forward peak of the phase function.
 """
 
-from pyaod.optics.components import BulkOptics, Component, Layer, Mode, Spectrum
+from pyaod.optics._components import BulkOptics, Component, Layer, Mode, Spectrum
 
 WAVELENGTH = (446.34, 557.54, 671.75, 866.51)
 RAYLEIGH_DEPTH = (0.2287, 0.0918, 0.0430, 0.0154)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from math import exp
 
-from pyaod.optics.components import Component, Mode, Spectrum
+from pyaod.optics._components import Component, Mode, Spectrum
 
 WAVELENGTH = (466.0, 554.0, 645.0, 2113.0)
 

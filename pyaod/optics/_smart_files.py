@@ -10,7 +10,7 @@ import numpy as np
 
 from pyaod._files import PathLike, identify
 from pyaod.io._hdf4 import read_hdf4
-from pyaod.optics.components import require
+from pyaod.optics._components import require
 
 AOD = np.array([0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1, 1.5, 2, 3, 4, 6])  # in each band
 PRESSURE = np.array([607.95, 1013.25])

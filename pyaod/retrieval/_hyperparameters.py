@@ -135,7 +135,7 @@ def draw_alpha(
     which pays where many pixels make the density Gaussian.
     """
     here = AlphaPosterior(alpha, log_mixing, n_pixels)
-    h = 1.0 if settling else 1.85 if n_pixels >= 400 else rng.uniform(0.2, 1.4)
+    h = 1.0 if settling else 1.85 if n_pixels >= 100 else rng.uniform(0.2, 1.4)
     spread = np.sqrt(h * (2 - h))
     noise = here.colour(rng.standard_normal(alpha.shape))
     step = h * here.newton_step + spread * noise

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyaod.optics.sensors import SEA_LEVEL_PRESSURE
-from pyaod.optics.table import Atmosphere
+from pyaod.optics._sensors import SEA_LEVEL_PRESSURE
+from pyaod.optics._table import Atmosphere
 from pyaod.retrieval._contrast import Contrast
 from pyaod.retrieval._pixels import Pixels
 from pyaod.retrieval._surface import Sky, Surface

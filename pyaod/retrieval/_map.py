@@ -82,13 +82,16 @@ def find_mode(
     start = start or _first_guess(problem)
     (aod, mixing), current = start.aerosol, start.hyperparameters
     accelerator = _Anderson()
+    size = np.inf
     for n_rounds in range(1, max_rounds + 1):
-        mode = Mode(**descent.run(aod, mixing, current, 4 if n_rounds == 1 else 2, 30 * _STEP_TOLERANCE))
+        # AOD must follow ever more closely, or the hyperparameters settle on a field that has not.
+        tolerance = float(np.clip(size / 10, _STEP_TOLERANCE, 30 * _STEP_TOLERANCE))
+        mode = Mode(**descent.run(aod, mixing, current, 4 if n_rounds == 1 else 2, tolerance))
         aod, mixing = mode.aod, mode.mixing
         position = _pack(current)
         change = _pack(_update(problem, mode, current)) - position
         size = np.abs(change).max() * np.sqrt(problem.hyperprior.n_pixels)
-        settled = bool(size < _HYPERPARAMETER_TOLERANCE)
+        settled = bool(size < _HYPERPARAMETER_TOLERANCE and mode.last_step < 5 * _STEP_TOLERANCE)
         if settled or n_rounds == max_rounds:
             break
         current = _unpack(accelerator.advance(position, change), len(current.alpha))

@@ -94,6 +94,8 @@ def estimate_by_sampling(
     pixel_converged = _has_converged(rhat, ess, sampling)
     scene_rhat = {name: _rhat(name, values, problem) for name, values in series.items()}
     lagging = _name_lagging(scene_rhat, problem)
+    # Look-alike components can keep their alphas adrift long after AOD has settled.
+    aod_lags = any(not name.startswith("alpha") for name in lagging)
     variables["alpha_rhat"] = scene_rhat.pop("alpha")
     means, variances, mixing = chains.moments()
     return Estimate(
@@ -105,7 +107,7 @@ def estimate_by_sampling(
         alpha=series["alpha"].mean(axis=(0, 1)),
         noise_variance=traces.noise_variance(),
         pixel_converged=pixel_converged,
-        converged=bool(pixel_converged.mean() >= _CONVERGED_SHARE and not (waits_for_all and lagging)),
+        converged=bool(pixel_converged.mean() >= _CONVERGED_SHARE and not (waits_for_all and aod_lags)),
         variables=variables | {"aod_rhat": rhat, "aod_ess": ess},
         attributes={
             "warmup": n_warm_up,

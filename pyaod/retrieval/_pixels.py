@@ -10,8 +10,8 @@ import numpy as np
 
 from pyaod._kernels._core import MAX_COMPONENTS
 from pyaod.errors import InputError
-from pyaod.optics.sensors import SEA_LEVEL_PRESSURE
-from pyaod.optics.table import Atmosphere, Table
+from pyaod.optics._sensors import SEA_LEVEL_PRESSURE
+from pyaod.optics._table import Atmosphere, Table
 from pyaod.scene import Scene
 
 # Values read from the table at a time: few enough to stay in cache.

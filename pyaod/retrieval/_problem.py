@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyaod._forward import add_surface, mix_components
 from pyaod._kernels import _core
 from pyaod._kernels.arguments import Model
 from pyaod._kernels.execution import Execution
 from pyaod._profile import stage
-from pyaod.forward import add_surface, mix_components
-from pyaod.optics.table import Atmosphere
+from pyaod.optics._table import Atmosphere
 from pyaod.retrieval._hyperparameters import Hyperprior
 from pyaod.retrieval._pixels import Pixels
 from pyaod.retrieval._surface import Sky, Surface

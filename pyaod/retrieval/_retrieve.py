@@ -13,7 +13,7 @@ from pyaod._kernels.execution import VECTOR_PATHS, choose_execution
 from pyaod._profile import note, stage
 from pyaod.errors import InputError
 from pyaod.io import open_scene
-from pyaod.optics.table import SHIPPED, Table, open_table
+from pyaod.optics._table import SHIPPED, Table, open_table
 from pyaod.retrieval._aggregate import aggregate, choose_factor
 from pyaod.retrieval._bar import Bar, retrieve_bar
 from pyaod.retrieval._dark_target import retrieve_dark_target

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaod.optics.table import Atmosphere
+from pyaod.optics._table import Atmosphere
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 from scipy.fft import idctn
 
+from pyaod._forward import mix_components
 from pyaod._kernels.execution import choose_execution
 from pyaod.errors import InputError
-from pyaod.forward import mix_components
-from pyaod.optics.sensors import SEA_LEVEL_PRESSURE
-from pyaod.optics.table import Table, open_table
+from pyaod.optics._sensors import SEA_LEVEL_PRESSURE
+from pyaod.optics._table import Table, open_table
 from pyaod.retrieval._options import Wind, require_ids
 from pyaod.retrieval._wind import edge_weights
 from pyaod.scene import Scene

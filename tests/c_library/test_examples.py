@@ -30,14 +30,11 @@ def run(program, folder):
 
 
 def assert_agrees(found, column, result):
-    """Python holds AOD still, while it fits the hyperparameters, once its steps are under 0.3 sd.
-
-    The examples go on to the fixed point, and leave out the error that is common to a scene.
-    """
+    """The examples leave out the error that is common to a scene."""
     aod, sd, common = (result[name].values[found.y, found.x] for name in ("aod", "aod_sd", "aod_common_sd"))
     assert len(found) == result["aod"].count()
     own_sd = np.sqrt(sd**2 - common**2)
-    assert np.sqrt(np.mean(((found[column] - aod) / own_sd) ** 2)) < 0.25
+    assert np.sqrt(np.mean(((found[column] - aod) / own_sd) ** 2)) < 0.1
     assert np.median(found["sd" if column == "mean" else "mode_sd"] / own_sd) == pytest.approx(1, abs=0.1)
 
 

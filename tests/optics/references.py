@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pyaod.forward import interpolate_aod
+from pyaod._forward import interpolate_aod
 from pyaod.optics import (
     Component,
     Layer,

@@ -8,7 +8,7 @@ from pyhdf.SD import SD, SDC
 from scipy.interpolate import CubicSpline
 
 from pyaod.optics import builtin_sensor, open_table
-from pyaod.optics.transfer import mixture_columns
+from pyaod.optics._transfer import mixture_columns
 
 AOD = np.array([0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1, 1.5, 2, 3, 4, 6])
 PRESSURE = (607.95, 1013.25)

@@ -90,7 +90,7 @@ def test_bad_input_is_refused_and_leaves_the_old_output(files, tmp_path, capsys)
         ([other], "other.hdf: unknown SMART version"),
         ([output, single], "would be overwritten"),
         ([scene, single], "table.nc: is not one of MISR's SMART files"),
-        ([scene], "table.nc: is not a table that pyaod converts"),
+        ([scene], "table.nc: is neither one of MISR's SMART files"),
         ([single, multiple, "--components", "22"], "unknown component 22"),
     ):
         assert main(["table", "convert", *map(str, arguments), "-o", str(output)]) == 2

@@ -210,7 +210,7 @@ def test_held_draws_stay_evenly_spaced_and_bounded():
 def test_slow_hyperparameters_are_waited_for_or_named():
     scene, _ = pyaod.simulate(shape=(8, 16), components=(1, 2, 3, 6, 8, 14, 19, 21), noise=0.03)
     with pytest.warns(UserWarning, match="R-hat above 1.05 for .*alpha_"):
-        cut_short = pyaod.retrieve(scene, sampling=pyaod.Sampling(max_draws=100))
+        cut_short = pyaod.retrieve(scene, sampling=pyaod.Sampling(max_draws=40))
     slow = cut_short.component[cut_short.alpha_rhat > 1.05].to_numpy()
     assert {f"alpha_{id_}" for id_ in slow} == set(cut_short.attrs["not_converged"].split()) - {
         "mean_aod",

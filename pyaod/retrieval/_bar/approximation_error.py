@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from pyaod._files import PathLike, check_writable
+from pyaod._forward import interpolate_aod
 from pyaod._kernels.execution import choose_execution
 from pyaod.errors import InputError
-from pyaod.forward import interpolate_aod
 from pyaod.io import open_scene
 from pyaod.io._approximation_error import find_region, write_approximation_error
-from pyaod.optics.table import Table, open_table
+from pyaod.optics._table import Table, open_table
 from pyaod.retrieval._bar import priors
 from pyaod.retrieval._estimate import Progress
 from pyaod.retrieval._fine_and_coarse import INFRARED, RED, mixing_of, read_table, require_layout

@@ -8,8 +8,8 @@ from dataclasses import fields, replace
 from typing import Any
 
 from pyaod.errors import InputError
-from pyaod.optics.components import BulkOptics, Component, Layer, Mode, Spectrum, require
-from pyaod.optics.sensors import (
+from pyaod.optics._components import BulkOptics, Component, Layer, Mode, Spectrum, require
+from pyaod.optics._sensors import (
     Grid,
     Sensor,
     builtin_component,

@@ -9,7 +9,7 @@ from pyaod._kernels import _core
 from pyaod._kernels.execution import Execution, choose_execution
 
 if TYPE_CHECKING:
-    from pyaod.optics.table import Atmosphere
+    from pyaod.optics._table import Atmosphere
 
 
 def add_surface(atmosphere: "Atmosphere", surface: np.ndarray, execution: Execution) -> np.ndarray:

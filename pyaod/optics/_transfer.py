@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from pyaod.errors import InputError
 from pyaod.optics import _phase
 from pyaod.optics._column import Columns, layer_shares
-from pyaod.optics.components import Component, Layer, require
-from pyaod.optics.scattering import component_scattering
-from pyaod.optics.sensors import SEA_LEVEL_PRESSURE, Sensor
+from pyaod.optics._components import Component, Layer, require
+from pyaod.optics._scattering import component_scattering
+from pyaod.optics._sensors import SEA_LEVEL_PRESSURE, Sensor
 
 
 def direct_reflectance(

@@ -7,7 +7,7 @@ from itertools import pairwise
 from pyaod._files import PathLike
 from pyaod.errors import InputError
 from pyaod.optics import _misr, _modis
-from pyaod.optics.components import Component, Spectrum, require
+from pyaod.optics._components import Component, Spectrum, require
 
 SEA_LEVEL_PRESSURE = 1013.25
 

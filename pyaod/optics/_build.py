@@ -10,12 +10,12 @@ import xarray as xr
 
 from pyaod._version import __version__
 from pyaod.optics import _phase, _table_file
+from pyaod.optics._components import Component, require
 from pyaod.optics._geometry import cosine
-from pyaod.optics.components import Component, require
-from pyaod.optics.scattering import component_scattering
-from pyaod.optics.sensors import Grid, Sensor, builtin_sensor
-from pyaod.optics.table import Table
-from pyaod.optics.transfer import mixture_columns
+from pyaod.optics._scattering import component_scattering
+from pyaod.optics._sensors import Grid, Sensor, builtin_sensor
+from pyaod.optics._table import Table
+from pyaod.optics._transfer import mixture_columns
 
 Progress = Callable[[str, int, int], None]
 

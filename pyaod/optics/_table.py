@@ -14,9 +14,9 @@ from pyaod._netcdf import read_dataset, write_dataset
 from pyaod.errors import InputError
 from pyaod.interpolation import interpolate
 from pyaod.optics import _table_file
+from pyaod.optics._components import BAND_TOLERANCE, require
 from pyaod.optics._geometry import cosine, scattering_angle
-from pyaod.optics.components import BAND_TOLERANCE, require
-from pyaod.optics.sensors import find_components
+from pyaod.optics._sensors import find_components
 
 SHIPPED = ("misr", "modis")
 _GEOMETRY = ("solar_zenith", "view_zenith", "relative_azimuth", "surface_pressure")
