@@ -29,7 +29,6 @@ def summarise(result: "xr.Dataset") -> str:
         )
     lines.append(convergence)
     if result.attrs.get("not_converged", "none") != "none":
-        lines.append(
-            f"R-hat is above 1.05 for {result.attrs['not_converged'].replace(' ', ', ')}; see --until and --max-draws"
-        )
+        lagging = result.attrs["not_converged"].replace(" ", ", ")
+        lines.append(f"R-hat is above 1.05 for {lagging}; see --until and --max-draws")
     return "\n".join(lines)

@@ -12,6 +12,7 @@ import pytest
 
 import pyaod
 from pyaod.cli import main
+from pyaod.retrieval._hyperparameters import draw_hyperparameters
 from tests.io.examples import SMOKE_GRANULE
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -55,11 +56,23 @@ def simulated(tmp_path_factory):
     return folder
 
 
-def test_c_agrees_with_python_on_a_simulated_scene(c_program, simulated):
+def test_c_agrees_with_python_on_a_simulated_scene(c_program, simulated, monkeypatch):
     found = run(c_program, simulated)
-    for column, method in (("mode", "map"), ("mean", "mcmc")):
-        result = pyaod.retrieve(simulated / "scene.nc", method=method, components=(2, 6, 8, 19))
-        assert_agrees(found, column, result)
+    options = {"scene": simulated / "scene.nc", "components": (2, 6, 8, 19)}
+    mode = pyaod.retrieve(method="map", **options)
+    assert_agrees(found, "mode", mode)
+
+    # The example samples with kappa and alpha held at the mode's, so Python must too.
+    def held_at_the_mode(*arguments, **keywords):
+        drawn = draw_hyperparameters(*arguments, **keywords)
+        return drawn._replace(
+            kappa=0 * drawn.kappa + float(mode.kappa), alpha=0 * drawn.alpha + mode.alpha.values
+        )
+
+    monkeypatch.setattr("pyaod.retrieval._chains.draw_hyperparameters", held_at_the_mode)
+    assert_agrees(
+        found, "mean", pyaod.retrieve(sampling=pyaod.Sampling(until="pixels", min_draws=1000), **options)
+    )
 
 
 def test_c_agrees_with_python_on_a_real_granule(c_program, data_folder, tmp_path):
