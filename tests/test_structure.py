@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -55,3 +57,12 @@ def test_the_manuals_links_lead_somewhere():
                 headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
                 anchors = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
                 assert anchor in anchors, f"{page.name}: {target}#{anchor}"
+
+
+def test_a_retrieval_does_not_wait_for_libraries_that_it_does_not_use():
+    slow = {"scipy.sparse", "scipy.spatial", "scipy.interpolate", "matplotlib", "torch", "dask"}
+    program = "import sys, pyaod; pyaod.retrieve; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True, check=True
+    )
+    assert slow & set(loaded.stdout.split()) == set()

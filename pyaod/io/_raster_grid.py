@@ -8,8 +8,6 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
-from scipy import sparse
-from scipy.spatial import KDTree
 
 from pyaod.errors import InputError
 from pyaod.io._raster_netcdf import Axes, source_name
@@ -56,6 +54,8 @@ class Grid:
     def _nearest(self, other: "Grid") -> tuple[np.ndarray, np.ndarray]:
         own, wanted = (unit_vectors(*grid.centres(LONLAT)) for grid in (self, other))
         diagonal = np.nanmax(np.linalg.norm(own[1:, 1:] - own[:-1, :-1], axis=-1))
+        from scipy.spatial import KDTree
+
         tree = KDTree(np.nan_to_num(own, nan=9).reshape(-1, 3))
         distance, cells = tree.query(np.nan_to_num(wanted, nan=-9))
         rows, columns = np.where(distance <= diagonal / 2, np.unravel_index(cells, self.shape), np.nan)
@@ -98,6 +98,8 @@ class Bilinear:
             corners.append(containing_cells(row, column, shape))
             weights.append((1 - abs(rows - row)) * (1 - abs(columns - column)) * (corners[-1] >= 0))
         entries = np.ravel(weights, "F"), np.maximum(np.ravel(corners, "F"), 0), 4 * np.arange(len(rows) + 1)
+        from scipy import sparse
+
         self._matrix = sparse.csr_array(entries, (len(rows), shape[0] * shape[1]))
 
     def add(self, values: np.ndarray, sums: np.ndarray) -> None:

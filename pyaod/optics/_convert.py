@@ -7,7 +7,6 @@ from pyaod._files import PathLike, identify
 from pyaod.errors import InputError
 from pyaod.optics._build import Progress
 from pyaod.optics._components import require
-from pyaod.optics._convert_modis import convert_modis_tables
 from pyaod.optics._table import Table
 
 
@@ -31,6 +30,8 @@ def convert_table(
 
         return convert_smart(files, components, progress or (lambda stage, done, total: None))
     if set(containers) == {"unknown"}:
+        from pyaod.optics._convert_modis import convert_modis_tables
+
         return convert_modis_tables(files).select(components)
     raise InputError(
         f"{files[0]}: is neither one of MISR's SMART files (HDF4) nor a Dark Target land table (text)"

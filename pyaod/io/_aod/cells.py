@@ -1,11 +1,21 @@
 """Where a map's cells lie, with a spatial index. On unit vectors the date line and poles are ordinary."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial import cKDTree
+
+if TYPE_CHECKING:
+    from scipy.spatial import cKDTree
 
 EARTH_RADIUS_KM = 6371.0
+
+
+def search_tree(points: np.ndarray, **options: bool) -> "cKDTree":
+    # Imported late: SciPy's spatial module takes longer to load than a granule takes to read.
+    from scipy.spatial import cKDTree
+
+    return cKDTree(points, **options)
 
 
 def unit_vectors(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
@@ -62,8 +72,8 @@ class Cells:
         return _fill(down, np.cross(across, centres)), across
 
     @cached_property
-    def _index(self) -> tuple[cKDTree, np.ndarray]:
-        tree = cKDTree(self.centres[self.located], balanced_tree=False, compact_nodes=False)
+    def _index(self) -> tuple["cKDTree", np.ndarray]:
+        tree = search_tree(self.centres[self.located], balanced_tree=False, compact_nodes=False)
         return tree, np.flatnonzero(self.located)
 
     @cached_property
@@ -75,7 +85,7 @@ class Cells:
         """Every pair of a point's index and the flat index of a cell whose centre is within `km` of it."""
         tree, flat = self._index
         chord = 2 * np.sin(min(km / EARTH_RADIUS_KM, np.pi) / 2)
-        points = cKDTree(unit_vectors(latitude, longitude))
+        points = search_tree(unit_vectors(latitude, longitude))
         pairs = points.sparse_distance_matrix(tree, chord, output_type="ndarray")
         return pairs["i"], flat[pairs["j"]]
 

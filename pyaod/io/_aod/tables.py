@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import cKDTree
 
 from pyaod._files import PathLike
-from pyaod.io._aod.cells import EARTH_RADIUS_KM, Cells, unit_vectors
+from pyaod.io._aod.cells import EARTH_RADIUS_KM, Cells, search_tree, unit_vectors
 from pyaod.io._aod.field import QUANTILE_COLUMNS, Field, Selection, choose_variable, matches_time, period_ends
 from pyaod.io._points import find_point_table, load_points
 from pyaod.io._roles import find_column
@@ -52,4 +51,4 @@ def _spacing(points: pd.DataFrame) -> float:
     places = np.unique(unit_vectors(fullest["latitude"].to_numpy(), fullest["longitude"].to_numpy()), axis=0)
     if len(places) < 9:
         return _LONE_PIXEL_KM
-    return float(np.median(cKDTree(places).query(places, k=2)[0][:, 1]) * EARTH_RADIUS_KM)
+    return float(np.median(search_tree(places).query(places, k=2)[0][:, 1]) * EARTH_RADIUS_KM)
