@@ -60,7 +60,7 @@ def test_the_manuals_links_lead_somewhere():
 
 
 def test_a_retrieval_does_not_wait_for_libraries_that_it_does_not_use():
-    slow = {"scipy.sparse", "scipy.spatial", "scipy.interpolate", "matplotlib", "torch", "dask"}
+    slow = {"scipy.ndimage", "scipy.spatial", "scipy.interpolate", "matplotlib", "torch", "dask"}
     program = "import sys, pyaod; pyaod.retrieve; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True, check=True

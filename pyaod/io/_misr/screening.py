@@ -6,7 +6,7 @@ see it in different places. Reflectance is (line, sample, band, camera) througho
 """
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from pyaod.io._misr.granule import CAMERAS
 
@@ -32,12 +32,12 @@ def find_cloud(reflectance: np.ndarray) -> np.ndarray:
     for camera, zenith in enumerate(_NOMINAL_ZENITH):
         # On a long slant path haze is bright and white too, so a cloud seen from above must be in reach.
         reach = int(np.ceil(_CLOUD_TOP_KM * np.tan(np.radians(zenith)) / _SAMPLE_KM))
-        suspect = ndimage.maximum_filter(overhead, (2 * reach + 1, 3))
+        suspect = scipy.ndimage.maximum_filter(overhead, (2 * reach + 1, 3))
         suspect |= np.isnan(reflectance[..., _BLUE, _NADIR])
         cloud[..., camera] |= suspect & _bright_and_white(reflectance[..., camera])
     # A camera that looks in beneath a cloud sees shaded ground.
     cloud |= (overhead | cloud[..., _NADIR])[..., None]
-    return ndimage.maximum_filter(cloud, (3, 3, 1))
+    return scipy.ndimage.maximum_filter(cloud, (3, 3, 1))
 
 
 def find_water(reflectance: np.ndarray) -> np.ndarray:
@@ -57,7 +57,7 @@ def _displaced_patches(blue: np.ndarray) -> np.ndarray:
     """Small bright patches that most cameras do not see at that place, as they would bright ground."""
     known = np.isfinite(blue)
     # An opening removes narrow peaks, but keeps the slopes and edges of a wide plume.
-    background = ndimage.grey_opening(np.where(known, blue, np.inf), size=(_WINDOW, _WINDOW, 1))
+    background = scipy.ndimage.grey_opening(np.where(known, blue, np.inf), size=(_WINDOW, _WINDOW, 1))
     contrast = np.sort(blue - background, axis=-1)
     middle = np.maximum(known.sum(axis=-1, keepdims=True) - 1, 0) // 2
     ground = np.take_along_axis(contrast, middle, axis=-1)
