@@ -9,6 +9,7 @@ runs on a scene that fits in cache: if that is no faster, memory is not what bou
 import ctypes
 import subprocess
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -34,15 +35,18 @@ def machine_limits():
 
 
 def nanoseconds(shape, components):
-    scene, _ = pyaod.simulate(shape=shape, components=components, noise=0.02)
+    scene, _ = pyaod.simulate(shape=shape, components=components)
     with pyaod.Profile() as profile:
-        pyaod.retrieve(scene, components=components, threads=1, sampling=pyaod.Sampling(until="pixels"))
+        pyaod.retrieve(
+            scene, components=components, threads=1, sampling=pyaod.Sampling(warmup=100, max_draws=100)
+        )
         pyaod.retrieve(scene, components=components, threads=1, method="map")
     kernels = profile.to_dict()["kernels"]
     return {name: 1e9 * figures["seconds"] / figures["evaluations"] for name, figures in kernels.items()}
 
 
 def main():
+    warnings.simplefilter("ignore")
     gigaflops, gigabytes = machine_limits()
     print(f"One core: {gigaflops:.0f} GFLOP/s in single precision, {gigabytes:.1f} GB/s from memory")
     print("| kernel | ns | in cache | of the arithmetic limit | of the memory limit |\n|---|---|---|---|---|")
