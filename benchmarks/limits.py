@@ -35,7 +35,8 @@ def machine_limits():
 
 
 def nanoseconds(shape, components):
-    scene, _ = pyaod.simulate(shape=shape, components=components)
+    # Only a smooth field makes the sampler shift tiles.
+    scene, _ = pyaod.simulate(shape=shape, components=components, kappa=2000)
     with pyaod.Profile() as profile:
         pyaod.retrieve(
             scene, components=components, threads=1, sampling=pyaod.Sampling(warmup=100, max_draws=100)
