@@ -42,7 +42,14 @@ def is_running(process):
 
 def start(*arguments):
     command = [sys.executable, "-m", "pyaod", *arguments]
-    return psutil.Popen(command, env=ENVIRONMENT, stderr=subprocess.PIPE, start_new_session=True)
+    # A shell starts its background jobs deaf to Ctrl-C, and their children inherit that.
+    return psutil.Popen(
+        command,
+        env=ENVIRONMENT,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
 
 
 def test_a_worker_is_killed_part_way(client, serial, tmp_path):
