@@ -36,6 +36,8 @@ class Chains:
 
     ACCEPTANCE_NAMES = "mixing_acceptance", "aod_acceptance"
     WARM_UP = 1000
+    # The share of the warm-up in which alpha follows the mixing without a test.
+    settling_share = _ADAPTATIONS[1]
 
     def __init__(self, problem: Problem, start: Start, rng: np.random.Generator) -> None:
         self._prior, self._rng = problem.hyperprior, rng
@@ -52,7 +54,7 @@ class Chains:
     def warm_up(self, n_sweeps: int, progress: Progress) -> None:
         adaptations = {round(share * n_sweeps) for share in _ADAPTATIONS}
         for done in range(1, n_sweeps + 1):
-            self.step(settling=done <= _ADAPTATIONS[1] * n_sweeps)
+            self.step(settling=done <= self.settling_share * n_sweeps)
             if done in adaptations:
                 self._adapt()
             progress("warming up", done, n_sweeps)

@@ -47,7 +47,11 @@ def start_chains(
             problem, _start.from_subchains(problem, start, make_chains, n_chains, rng, progress)
         )
     if start == "random":
-        return make_chains(problem, _start.at_random(problem.model, n_chains, rng))
+        chains = make_chains(problem, _start.at_random(problem.model, n_chains, rng))
+        if sampler == "adaptive":
+            # Over-relaxed proposals are all rejected once alpha is left behind by a mixing still on its way.
+            chains.settling_share = 0.7
+        return chains
     return make_chains(problem, _start.about_mode(fit, n_chains, rng))
 
 
