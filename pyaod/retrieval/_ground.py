@@ -9,13 +9,13 @@ import pandas as pd
 
 from pyaod.errors import InputError
 from pyaod.io import read_points
+from pyaod.io._aod.cells import EARTH_RADIUS_KM, unit_vectors
 from pyaod.retrieval._pixels import Pixels
 from pyaod.retrieval._problem import Problem
 
 # A sun photometer's own error, and how far its column may differ from the pixel's mean.
 _DEFAULT_SD = 0.02
 _WINDOW = np.timedelta64(1, "h")
-_EARTH_RADIUS_KM = 6371.0
 _UNSTATED_PIXEL_KM = 10.0
 
 
@@ -97,8 +97,10 @@ def _containing_pixel(points: pd.DataFrame, pixels: Pixels) -> np.ndarray:
     elif scene.latitude is None or scene.longitude is None:
         raise InputError(f"{scene.source} has no latitude and longitude; place the measurements by y and x")
     else:
-        cells = _in_space(scene.latitude.ravel(), scene.longitude.ravel())
-        places = _in_space(points["latitude"].to_numpy(float), points["longitude"].to_numpy(float))
+        cells = EARTH_RADIUS_KM * unit_vectors(scene.latitude.ravel(), scene.longitude.ravel())
+        places = EARTH_RADIUS_KM * unit_vectors(
+            points["latitude"].to_numpy(float), points["longitude"].to_numpy(float)
+        )
         reach = scene.pixel_size_km or _UNSTATED_PIXEL_KM
     cell = KDTree(np.nan_to_num(cells)).query(
         np.nan_to_num(places, posinf=1e9, neginf=1e9), distance_upper_bound=reach
@@ -106,10 +108,3 @@ def _containing_pixel(points: pd.DataFrame, pixels: Pixels) -> np.ndarray:
     index = np.full(len(cells) + 1, -1)
     index[np.ravel_multi_index((pixels.row, pixels.column), scene.shape)] = np.arange(len(pixels))
     return index[cell]
-
-
-def _in_space(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    north, east = np.radians(latitude), np.radians(longitude)
-    return _EARTH_RADIUS_KM * np.stack(
-        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=1
-    )
