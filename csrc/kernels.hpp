@@ -50,6 +50,8 @@ struct Chain {
     float *aod;              // [pixel]
     float *residual;         // [pixel, channel]
     std::uint32_t key[5];
+    float trust;    // the weight of the surrogate in this sweep
+    bool is_first;  // to reach each block; the others find its slices in cache
 };
 
 // Offsets into the sums that a sweep returns; log mixing and squared residuals follow these.
@@ -58,6 +60,15 @@ enum Sum { ROUGHNESS, MOVES_ACCEPTED, VISITS_ACCEPTED, N_FIXED_SUMS };
 // Offsets into a pixel's line: its surrogate as a function of AOD alone, and then its mixing.
 enum Line { LINE_SLOPE, LINE_PRECISION, LINE_MIXING };
 inline Index line_size(const Slices &slices) { return LINE_MIXING + slices.n_components; }
+
+// Where a carry takes one chain's block.
+struct Carried {
+    const float *alpha;
+    float odds;         // the factor on aod / (max_aod - aod)
+    const float *aod;   // [pixel]
+    Lanes *log_mixing;  // [component]
+    float *residual;    // [pixel, channel], of the whole chain
+};
 
 // The correlation of a Gaussian draw of AOD with the one before. Over-relaxation (Adler 1981)
 // leaves the distribution unchanged and hurries smooth fields along.
@@ -82,6 +93,7 @@ struct Kernels {
     void (*sweep_block)(const Model &, const Block &, const Chain &, Lanes *, float *, float *);
     void (*describe_lines)(const Model &, const Block &, const Chain &, const Lanes *, float *);
     float (*try_aod)(const Model &, const Chain &, Index, float, const float *, float *);
+    void (*carry_block)(const Model &, const Block &, const Chain &, const Lanes *, const Carried *, double *);
     Profile (*profile)(const Model &, Index, const pyaod_hyperparameters &, double, double *, const ProfileDetail &,
                        double *);
     double (*search)(const Model &, Index, const pyaod_candidates &, const float *, std::int32_t *, std::int32_t *,

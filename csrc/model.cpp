@@ -79,12 +79,12 @@ void Model::check_state(const double *aod, const double *mixing, Index n_sets) c
 Pieces::Pieces(const Model &model) : label(model.n_pixels, NO_PIXEL), start{0} {
     for (std::int32_t root = 0; root < model.n_pixels; ++root) {
         if (label[root] != NO_PIXEL) continue;
-        label[root] = root;
+        label[root] = static_cast<std::int32_t>(size());
         pixels.push_back(root);
         for (std::size_t next = start.back(); next < pixels.size(); ++next)
             model.for_each_edge(pixels[next], [&](std::int32_t neighbour, double) {
                 if (label[neighbour] == NO_PIXEL) pixels.push_back(neighbour);
-                label[neighbour] = root;
+                label[neighbour] = label[root];
             });
         std::sort(pixels.begin() + start.back(), pixels.end(),
                   [&](auto a, auto b) { return std::tie(model.column[a], a) < std::tie(model.column[b], b); });

@@ -12,6 +12,15 @@ extern "C" {
 pyaod_status pyaod_sampler_sweep_published(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
                                            const pyaod_sweep_output *output);
 
+/* Proposes to carry the mixing along with a step to new_alpha, and a lift [n_chains] of the logit of
+ * aod / max_aod. Both are NULL for no step. change [n_chains] is that of the log posterior, with the map's
+ * Jacobian but without the Dirichlet distribution's normaliser. slopes [n_chains, n_components + 1] are its
+ * derivatives at the end, by alpha and by the lift.
+ * accept_carry must come straight after it, with one flag for each chain. */
+pyaod_status pyaod_sampler_carry(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
+                                 const double *new_alpha, const double *lift, double *change, double *slopes);
+pyaod_status pyaod_sampler_accept_carry(pyaod_sampler *sampler, const uint8_t *accepted);
+
 /* Where the chains stand. log_mixing [n_chains, n_pixels, n_components] can hold what mixing cannot. */
 pyaod_status pyaod_sampler_get_state(const pyaod_sampler *sampler, double *aod, double *log_mixing);
 pyaod_status pyaod_sampler_set_state(pyaod_sampler *sampler, const double *aod, const double *log_mixing);

@@ -11,6 +11,9 @@
 
 #include "private_interface.h"
 
+#ifdef __x86_64__
+#include <xmmintrin.h>
+#endif
 #ifdef _OPENMP
 #include <dlfcn.h>
 #include <omp.h>
@@ -86,6 +89,15 @@ inline bool should_stop() {
 
 // For a long loop outside parallel_chunks.
 inline void allow_interrupt(Index step) { require(step % 64 != 63 || !should_stop(), PYAOD_INTERRUPTED); }
+
+// Subnormal numbers are slow on x86. While this lives, the thread rounds them to zero.
+struct FlushSubnormals {
+#ifdef __x86_64__
+    FlushSubnormals() { _mm_setcsr(saved | _MM_FLUSH_ZERO_ON); }
+    ~FlushSubnormals() { _mm_setcsr(saved); }
+    const unsigned saved = _mm_getcsr();
+#endif
+};
 
 inline Index count_chunks(Index n, Index chunk) { return (n + chunk - 1) / chunk; }
 

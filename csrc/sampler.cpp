@@ -7,6 +7,10 @@ namespace pyaod {
 namespace {
 
 constexpr Index BLOCKS_PER_CHUNK = 2;
+// A pixel sticks in any tail where the surrogate falls faster than the posterior. So some sweeps flatten it.
+// That happens most in small scenes, whose hyperparameters roam far from where it was fitted.
+constexpr int doubtful_period(Index n_pixels) { return n_pixels < 128 ? 4 : n_pixels < 1024 ? 12 : 32; }
+constexpr float DOUBTFUL_TRUST = 0.4f;
 
 void append_blocks(const Model &model, int colour, std::vector<Block> &blocks) {
     std::vector<std::int32_t> pixels;
@@ -109,6 +113,7 @@ void Sampler::prepare_chains(const pyaod_hyperparameters &hyperparameters) {
         Chain &chain = chains_[index];
         const double *alpha = hyperparameters.alpha + index * model_.n_components;
         chain.kappa = static_cast<float>(hyperparameters.kappa[index]);
+        chain.is_first = index == 0;
         chain.alpha_sum = 0;
         for (Index m = 0; m < model_.n_components; ++m)
             chain.alpha_sum += chain.alpha[m] = static_cast<float>(alpha[m]);
@@ -117,6 +122,7 @@ void Sampler::prepare_chains(const pyaod_hyperparameters &hyperparameters) {
         chain.residual = &residual_[index * model_.n_pixels * model_.n_channels];
         std::uint64_t state = hash(hash(hash(seed_) + index) + n_steps_);
         for (std::uint32_t &word : chain.key) word = static_cast<std::uint32_t>((state = hash(state)) >> 32);
+        chain.trust = hash(state) % doubtful_period(model_.n_pixels) ? 1 : DOUBTFUL_TRUST;
     }
 }
 
@@ -251,6 +257,15 @@ pyaod_status pyaod_sampler_set_state(pyaod_sampler *sampler, const double *aod, 
 pyaod_status pyaod_sampler_shift(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
                                  int64_t tile_size) {
     return guarded([&] { given(sampler).shift(given(hyperparameters), tile_size); });
+}
+
+pyaod_status pyaod_sampler_carry(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
+                                 const double *new_alpha, const double *lift, double *change, double *slopes) {
+    return guarded([&] { sampler->carry(*hyperparameters, new_alpha, lift, change, slopes); });
+}
+
+pyaod_status pyaod_sampler_accept_carry(pyaod_sampler *sampler, const uint8_t *accepted) {
+    return guarded([&] { sampler->accept_carry(accepted); });
 }
 
 pyaod_status pyaod_sampler_moments(const pyaod_sampler *sampler, double *aod_mean, double *aod_variance,

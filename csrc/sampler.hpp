@@ -1,5 +1,5 @@
-// The state of all chains. sampler.cpp and published_sweep.cpp sweep it pixel by pixel, and shifts.cpp
-// moves it tile by tile.
+// The state of all chains. sampler.cpp and published_sweep.cpp sweep it pixel by pixel, shifts.cpp
+// moves it tile by tile, and carry.cpp moves it with alpha.
 #pragma once
 
 #include "kernels.hpp"
@@ -26,6 +26,9 @@ public:
     void sweep(const pyaod_hyperparameters &hyperparameters, const pyaod_sweep_output &output);
     void sweep_published(const pyaod_hyperparameters &hyperparameters, const pyaod_sweep_output &output);
     void shift(const pyaod_hyperparameters &hyperparameters, Index tile_size);
+    void carry(const pyaod_hyperparameters &hyperparameters, const double *new_alpha, const double *lift,
+               double *change, double *slopes);
+    void accept_carry(const std::uint8_t *accepted);
     void get_state(double *aod, double *log_mixing) const;
     void set_state(const double *aod, const double *log_mixing);
     void moments(double *aod_mean, double *aod_variance, double *mixing_mean) const;
@@ -35,7 +38,7 @@ private:
     struct Shifts {
         std::vector<std::int32_t> by_tile;
         std::vector<Index> group_start;
-        std::vector<float> height, bend, lines, residual;
+        std::vector<float> height, bend, lines;
     };
 
     Index fields_of(Index block, Index chain) const { return (block * n_chains_ + chain) * layout_.size; }
@@ -66,6 +69,10 @@ private:
     std::vector<float> aod_, residual_, precision_;
     std::vector<Chain> chains_;
     Shifts shifts_;
+    std::vector<float> trial_residual_;  // of a shift or a carry
+    std::vector<float> carried_aod_;
+    std::vector<Lanes> carried_log_mixing_;
+    Index carried_at_ = -1;
 };
 
 }  // namespace pyaod

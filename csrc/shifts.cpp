@@ -29,8 +29,12 @@ void Sampler::lay_tiles(Index tile_size) {
     const Index n_numbers = std::min(n_tiles, n);
     std::vector<Index> tile(n), start(n_numbers + 1);
     for (Index p = 0; p < n; ++p) {
-        const std::uint32_t row = model_.row[p] + row_offset, column = model_.column[p] + column_offset;
-        shifts_.height[p] = profile[row % size] * profile[column % size];
+        // An island between clouds has no edge to bend, and so rises as a whole.
+        const Index *piece = &pieces_.start[pieces_.label[p]];
+        const bool is_island = 4 * (piece[1] - piece[0]) <= tile_size * tile_size;
+        const Index anchor = is_island ? pieces_.pixels[piece[0]] : p;
+        const std::uint32_t row = model_.row[anchor] + row_offset, column = model_.column[anchor] + column_offset;
+        shifts_.height[p] = is_island ? 1 : profile[row % size] * profile[column % size];
         tile[p] = row / size * n_across + column / size;
         if (tile[p] >= n_numbers) tile[p] %= n_numbers;
         start[tile[p] + 1] += shifts_.height[p] > 0;
@@ -61,13 +65,13 @@ void Sampler::shift_group(Index group, Index chain_index) {
     const std::int32_t *end = begin + (shifts_.group_start[group + 1] - shifts_.group_start[group]);
     const Index n_channels = model_.n_channels, size = line_size(model_);
     const float *lines = &shifts_.lines[chain_index * model_.n_pixels * size];
-    float *proposed = &shifts_.residual[chain_index * model_.n_pixels * n_channels];
+    float *proposed = &trial_residual_[chain_index * model_.n_pixels * n_channels];
 
     double data_slope = 0, data_precision = 0, prior_slope = 0, prior_precision = 0;
     for (const std::int32_t *at = begin; at < end; ++at) {
         const double height = shifts_.height[*at];
-        data_slope += height * lines[*at * size + LINE_SLOPE];
-        data_precision += height * height * lines[*at * size + LINE_PRECISION];
+        data_slope += chain.trust * height * lines[*at * size + LINE_SLOPE];
+        data_precision += chain.trust * height * height * lines[*at * size + LINE_PRECISION];
         prior_precision += height * shifts_.bend[*at];
         model_.for_each_edge(*at, [&](std::int32_t neighbour, double weight) {
             prior_slope += height * weight * (chain.aod[*at] - chain.aod[neighbour]);
@@ -101,7 +105,7 @@ void Sampler::shift(const pyaod_hyperparameters &hyperparameters, Index tile_siz
     shifts_.height.resize(model_.n_pixels);
     shifts_.bend.resize(model_.n_pixels);
     shifts_.lines.resize(aod_.size() * line_size(model_));
-    shifts_.residual.resize(residual_.size());
+    trial_residual_.resize(residual_.size());
     lay_tiles(tile_size);
     parallel_chunks(n_blocks_, 8, n_threads_, [&](Index begin, Index end, int) {
         for (Index block = begin; block < end; ++block)

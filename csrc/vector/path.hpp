@@ -12,6 +12,7 @@ namespace {
 #include "moves.hpp"
 #include "sweep.hpp"
 #include "lines.hpp"
+#include "carry.hpp"
 #include "profile.hpp"
 #include "search.hpp"
 #include "diagnose.hpp"
@@ -19,8 +20,17 @@ namespace {
 }  // namespace
 
 const Kernels PYAOD_KERNELS = {
-    interpolate<float>, interpolate<double>, add_surface, mix,     adapt_block,
-    sweep_block,        describe_lines,      try_aod,     profile, search,
+    interpolate<float>,
+    interpolate<double>,
+    add_surface,
+    mix,
+    adapt_block,
+    sweep_block,
+    describe_lines,
+    try_aod,
+    carry_block,
+    profile,
+    search,
     diagnose,
 };
 

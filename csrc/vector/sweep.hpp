@@ -72,8 +72,9 @@ struct Visit {
             for (int j = 0; j < size(); ++j)
                 gradient[i] += field(layout.hessian_at(order[i], order[j])) * offset[j];
             energy += offset[i] * (gradient[i] + linear);
+            gradient[i] *= chain.trust;
         }
-        return 0.5f * energy;
+        return 0.5f * chain.trust * energy;
     }
 
     void run(bool aod_first, float *sums, float *scratch) const {
@@ -110,12 +111,13 @@ struct Visit {
             moves.log_threshold[i] = chain.alpha[m] < 1 ? field(layout.log_threshold + m) : broadcast(-INFINITY);
             for (int j = 0; j <= i; ++j)
                 moves.hessian[i][j] = moves.hessian[j][i] =
-                    field(layout.hessian_at(m, order[j])) + chain.kappa * degree;
+                    chain.trust * field(layout.hessian_at(m, order[j])) + chain.kappa * degree;
         }
         Floats log_ratio = -surrogate(layout, moves.x, moves.gradient);
         for (int i = 0; i < n; ++i) moves.gradient[i] += chain.kappa * rise;
 
-        for (int lane = 0; lane < n_used; ++lane) prefetch_slices(model, pixel[lane], old_aod[lane]);
+        for (int lane = 0; chain.is_first && lane < n_used; ++lane)
+            prefetch_slices(model, pixel[lane], old_aod[lane]);
         if (aod_first) moves.move_aod(random);
         moves.move_mixing(random);
         if (!aod_first) moves.move_aod(random);

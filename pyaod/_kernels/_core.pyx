@@ -2,7 +2,7 @@
 """Bindings of pyaod.h. Every array passes through `_array`, which fixes its type, layout and shape."""
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from pyaod._kernels.c_interface cimport *
 
@@ -233,6 +233,33 @@ cdef class Sampler:
             status = pyaod_sampler_shift(self.handle, &given.c, tile_size)
         _check(status)
         count_kernel("shift", began, self.n_chains * self.model.n_pixels)
+
+    def carry(self, hyperparameters, new_alpha=None, lift=None):
+        cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, (self.n_chains,))
+        change, slopes = np.empty(self.n_chains), np.empty((self.n_chains, self.model.n_components + 1))
+        cdef double *target = NULL
+        cdef double *lift_data = NULL
+        if new_alpha is not None:
+            new_alpha = _array("new_alpha", new_alpha, np.float64, (self.n_chains, self.model.n_components))
+            lift = _array("lift", lift, np.float64, (self.n_chains,))
+            target, lift_data = <double *>_data(new_alpha), <double *>_data(lift)
+        cdef double *change_data = <double *>_data(change)
+        cdef double *slope_data = <double *>_data(slopes)
+        cdef pyaod_status status
+        began = perf_counter()
+        with self.lock, nogil:
+            status = pyaod_sampler_carry(self.handle, &given.c, target, lift_data, change_data, slope_data)
+        _check(status)
+        count_kernel("carry" if target else "slopes of a carry", began, self.n_chains * self.model.n_pixels)
+        return change, slopes
+
+    def accept_carry(self, accepted):
+        accepted = _array("accepted", accepted, np.uint8, (self.n_chains,))
+        cdef uint8_t *flags = <uint8_t *>_data(accepted)
+        cdef pyaod_status status
+        with self.lock, nogil:
+            status = pyaod_sampler_accept_carry(self.handle, flags)
+        _check(status)
 
     def get_state(self):
         aod = np.empty((self.n_chains, self.model.n_pixels))

@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 cdef extern from "private_interface.h" nogil:
     const int PYAOD_MAX_COMPONENTS, PYAOD_MAX_AXES, PYAOD_CHANNEL_MULTIPLE
@@ -89,6 +89,9 @@ cdef extern from "private_interface.h" nogil:
     pyaod_status pyaod_sampler_get_state(const pyaod_sampler *, double *, double *)
     pyaod_status pyaod_sampler_set_state(pyaod_sampler *, const double *, const double *)
     pyaod_status pyaod_sampler_shift(pyaod_sampler *, const pyaod_hyperparameters *, int64_t)
+    pyaod_status pyaod_sampler_carry(
+        pyaod_sampler *, const pyaod_hyperparameters *, const double *, const double *, double *, double *)
+    pyaod_status pyaod_sampler_accept_carry(pyaod_sampler *, const uint8_t *)
     pyaod_status pyaod_sampler_moments(const pyaod_sampler *, double *, double *, double *)
 
     pyaod_status pyaod_descent_create(const pyaod_model *, pyaod_execution, pyaod_descent **)

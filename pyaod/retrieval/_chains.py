@@ -8,6 +8,7 @@ import numpy as np
 
 from pyaod._kernels import _core
 from pyaod._kernels.arguments import Hyperparameters, Sweep
+from pyaod.retrieval._carry import Carrier
 from pyaod.retrieval._estimate import Progress
 from pyaod.retrieval._hyperparameters import draw_hyperparameters
 from pyaod.retrieval._map import Guess
@@ -15,6 +16,9 @@ from pyaod.retrieval._problem import Problem
 
 # Shares of the warm-up after which the proposals are refitted.
 _ADAPTATIONS = 0.03, 0.1, 0.3, 1.0
+# The share of it in which alpha follows the mixing without a test.
+_SETTLING = 0.3
+_SMALL_SCENE = 500
 
 
 class Start(NamedTuple):
@@ -36,8 +40,6 @@ class Chains:
 
     ACCEPTANCE_NAMES = "mixing_acceptance", "aod_acceptance"
     WARM_UP = 1000
-    # The share of the warm-up in which alpha follows the mixing without a test.
-    settling_share = _ADAPTATIONS[1]
 
     def __init__(self, problem: Problem, start: Start, rng: np.random.Generator) -> None:
         self._prior, self._rng = problem.hyperprior, rng
@@ -54,7 +56,7 @@ class Chains:
     def warm_up(self, n_sweeps: int, progress: Progress) -> None:
         adaptations = {round(share * n_sweeps) for share in _ADAPTATIONS}
         for done in range(1, n_sweeps + 1):
-            self.step(settling=done <= self.settling_share * n_sweeps)
+            self.step(settling=done <= _SETTLING * n_sweeps)
             if done in adaptations:
                 self._adapt()
             progress("warming up", done, n_sweeps)
@@ -71,18 +73,36 @@ class Chains:
 
 
 class AdaptiveChains(Chains):
-    """Ridge moves fitted during the warm-up, and shifts of whole tiles."""
+    """Ridge moves fitted during the warm-up, shifts of whole tiles, and carries of the mixing with alpha."""
 
     ACCEPTANCE_NAMES = "move_acceptance", "visit_acceptance"
     WARM_UP = 300
 
     def __init__(
-        self, problem: Problem, start: Start, rng: np.random.Generator, curvature: np.ndarray
+        self,
+        problem: Problem,
+        start: Start,
+        rng: np.random.Generator,
+        curvature: np.ndarray,
+        waits_for_all: bool,
     ) -> None:
         """`curvature` is that of each pixel's own terms in AOD."""
         super().__init__(problem, start, rng)
         self._curvature = float(np.quantile(curvature, 0.25))
         self._tile_sizes: Iterator[int | None] = cycle([None])
+        self._carrier, self._n_steps = Carrier(self.sampler, self._prior, rng), 0
+        # The mixing forgets where it was in about two sweeps. In a large scene, no one pixel waits for alpha.
+        self._carry_period = 2 if waits_for_all or self._prior.n_pixels < _SMALL_SCENE else 8
+
+    def step(self, *, settling: bool = False) -> Sweep:
+        self._n_steps += 1
+        if self._n_steps % self._carry_period == 0:
+            self.hyperparameters = self._carrier.step(self.hyperparameters, settling=settling)
+        return super().step(settling=settling)
+
+    def warm_up(self, n_sweeps: int, progress: Progress) -> None:
+        super().warm_up(n_sweeps, progress)
+        self._carrier.is_tuning = False
 
     def _sweep(self) -> Sweep:
         if tile_size := next(self._tile_sizes):
@@ -91,6 +111,7 @@ class AdaptiveChains(Chains):
 
     def _adapt(self) -> None:
         super()._adapt()
+        self._carrier.adapt(self.hyperparameters)
         # Tiles of up to a few times the distance over which smoothing outweighs the data.
         reach = 8 * np.sqrt(self.hyperparameters.kappa.mean() / self._curvature)
         sizes: list[int | None] = [size for size in (6, 16, 48, 144, 432) if size / 2 < reach]

@@ -12,7 +12,7 @@ from pyaod.retrieval._common_error import CommonError, common_error, measured_co
 from pyaod.retrieval._estimate import Estimate, Progress
 from pyaod.retrieval._ground import find_sites, observe
 from pyaod.retrieval._map import Fit, estimate_by_descent, find_mode
-from pyaod.retrieval._mcmc import estimate_by_sampling, start_chains
+from pyaod.retrieval._mcmc import awaits_scene_wide, estimate_by_sampling, start_chains
 from pyaod.retrieval._options import SteepestDescent
 from pyaod.retrieval._pixels import Pixels
 from pyaod.retrieval._prepare import ROUGH_ROUNDS, guess_aerosol
@@ -83,7 +83,10 @@ def _solve(problem: Problem, fit: Fit | None, request: Request, progress: Progre
     start, seed = request.start, request.seed
     if request.method == "mcmc":
         fit = find_mode(problem, fit, ROUGH_ROUNDS)
-        chains = start_chains(problem, fit, request.sampler, start, request.sampling.chains, seed, progress)
+        waits = awaits_scene_wide(problem, request.sampling)
+        chains = start_chains(
+            problem, fit, request.sampler, start, request.sampling.chains, seed, progress, waits
+        )
         return estimate_by_sampling(problem, chains, request.sampling, request.save_draws, progress), fit
     guess = None
     if start != "auto":

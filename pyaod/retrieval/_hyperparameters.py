@@ -92,20 +92,27 @@ def draw_hyperparameters(
     return Hyperparameters(kappa, alpha, precision)
 
 
-class AlphaPosterior:
-    """The density of log alpha given the mixing vectors, with its Fisher metric, at one point a chain.
+def alpha_log_density(
+    alpha: np.ndarray, log_mixing: np.ndarray, n_pixels: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """That of log alpha given the mixing vectors, and its gradient.
 
     p(alpha | theta) = exp(sum (alpha_m - 1)(S_m - 1)) (Gamma(sum alpha) / prod Gamma(alpha_m))^P,
-    with S the sum of log theta over the P pixels. The metric is D - u u', with D diagonal.
+    with S the sum of log theta over the P pixels.
     """
+    total = alpha.sum(axis=-1, keepdims=True)
+    linear = alpha * (log_mixing - 1)
+    own = linear + np.log(alpha) - n_pixels * gammaln(alpha)
+    gradient = linear + 1 + n_pixels * alpha * (digamma(total) - digamma(alpha))
+    return own.sum(axis=-1) + n_pixels * gammaln(total[..., 0]), gradient
+
+
+class AlphaPosterior:
+    """That density at one point a chain, with its Fisher metric D - u u', where D is diagonal."""
 
     def __init__(self, alpha: np.ndarray, log_mixing: np.ndarray, n_pixels: float) -> None:
         total = alpha.sum(axis=-1, keepdims=True)
-        self.position = np.log(alpha)
-        linear = alpha * (log_mixing - 1)
-        own = linear + self.position - n_pixels * gammaln(alpha)
-        self.log_density = own.sum(axis=-1) + n_pixels * gammaln(total[..., 0])
-        gradient = linear + 1 + n_pixels * alpha * (digamma(total) - digamma(alpha))
+        self.log_density, gradient = alpha_log_density(alpha, log_mixing, n_pixels)
 
         # In coordinates scaled by sqrt(D), the metric is I - v v'.
         self._scale = np.sqrt(n_pixels * alpha * alpha * zeta(2, alpha) + alpha + 1)
@@ -115,6 +122,10 @@ class AlphaPosterior:
 
     def _stretch(self, scaled: np.ndarray, amount: np.ndarray) -> np.ndarray:
         return (scaled + self._v * (amount * (self._v * scaled).sum(axis=-1, keepdims=True))) / self._scale
+
+    def metric(self) -> np.ndarray:
+        inner = np.eye(self._v.shape[-1]) - self._v[..., :, None] * self._v[..., None, :]
+        return self._scale[..., :, None] * inner * self._scale[..., None, :]
 
     def colour(self, white: np.ndarray) -> np.ndarray:
         """Noise whose precision is the metric."""
@@ -135,7 +146,7 @@ def draw_alpha(
     which pays where many pixels make the density Gaussian.
     """
     here = AlphaPosterior(alpha, log_mixing, n_pixels)
-    h = 1.0 if settling else 1.85 if n_pixels >= 100 else rng.uniform(0.2, 1.4)
+    h = 1.0 if settling else _choose_step(n_pixels, rng)
     spread = np.sqrt(h * (2 - h))
     noise = here.colour(rng.standard_normal(alpha.shape))
     step = h * here.newton_step + spread * noise
@@ -148,3 +159,10 @@ def draw_alpha(
     log_ratio = there.log_density - here.log_density + there.log_gaussian(way_back) - here.log_gaussian(noise)
     accepted = (log_ratio > -rng.standard_exponential(len(alpha))) & (proposed == unbounded).all(axis=1)
     return np.where(accepted[:, None], proposed, alpha)
+
+
+def _choose_step(n_pixels: float, rng: np.random.Generator) -> float:
+    # Far from the mode, where a moving mixing can leave alpha, only short steps are accepted.
+    if rng.random() < 0.15:
+        return 0.01 ** rng.random()
+    return 1.85 if n_pixels >= 100 else rng.uniform(0.2, 1.4)

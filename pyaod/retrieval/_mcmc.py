@@ -23,6 +23,11 @@ _HELD_VALUES = 2**25
 _HELD_RANGE = 64, 1024
 
 
+def awaits_scene_wide(problem: Problem, sampling: Sampling) -> bool:
+    n_views = problem.pixels.scene.reflectance.shape[3]
+    return sampling.until == "all" or (sampling.until == "auto" and n_views > 1)
+
+
 @stage("starting chains")
 def start_chains(
     problem: Problem,
@@ -32,6 +37,7 @@ def start_chains(
     n_chains: int,
     seed: int,
     progress: Progress,
+    waits_for_all: bool = True,
 ) -> Chains:
     rng = np.random.default_rng(seed)
 
@@ -40,18 +46,14 @@ def start_chains(
             return PatchChains(problem, start, rng, sampler)
         if sampler == "published":
             return Chains(problem, start, rng)
-        return AdaptiveChains(problem, start, rng, fit.mode.aod_curvature)
+        return AdaptiveChains(problem, start, rng, fit.mode.aod_curvature, waits_for_all)
 
     if isinstance(start, Subchains):
         return make_chains(
             problem, _start.from_subchains(problem, start, make_chains, n_chains, rng, progress)
         )
     if start == "random":
-        chains = make_chains(problem, _start.at_random(problem.model, n_chains, rng))
-        if sampler == "adaptive":
-            # Over-relaxed proposals are all rejected once alpha is left behind by a mixing still on its way.
-            chains.settling_share = 0.7
-        return chains
+        return make_chains(problem, _start.at_random(problem.model, n_chains, rng))
     return make_chains(problem, _start.about_mode(fit, n_chains, rng))
 
 
@@ -61,8 +63,7 @@ def estimate_by_sampling(
 ) -> Estimate:
     n_pixels = len(problem.model.row)
     n_warm_up = chains.WARM_UP if sampling.warmup is None else sampling.warmup
-    n_views = problem.pixels.scene.reflectance.shape[3]
-    waits_for_all = sampling.until == "all" or (sampling.until == "auto" and n_views > 1)
+    waits_for_all = awaits_scene_wide(problem, sampling)
     chains.warm_up(n_warm_up, progress)
 
     held = Draws(int(np.clip(_HELD_VALUES // (n_pixels * sampling.chains), *_HELD_RANGE)))
