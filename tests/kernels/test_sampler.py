@@ -147,6 +147,16 @@ def test_a_windy_field_with_gaussian_data_has_the_exact_moments(execution, edge_
     np.testing.assert_allclose(np.sqrt(variance.mean(axis=0) + mean.var(axis=0)), exact_sd, rtol=0.04)
 
 
+def test_a_stiff_island_shifts_as_a_whole(execution):
+    model = twins.toy_model(np.ones((2, 3), bool), 1, 4, np.random.default_rng(5), noise=0.3)
+    sampler, hyperparameters = start(model, 1e6, [1.0], execution)
+    sampler.adapt(hyperparameters)
+    for _ in range(10):
+        sampler.shift(hyperparameters, 6)
+    aod, _ = sampler.get_state()
+    assert np.ptp(aod, axis=1).max() < 1e-6 and (np.abs(aod - 0.3) > 0.01).all()
+
+
 def test_a_state_that_is_set_is_the_state_that_is_read(execution):
     rng = np.random.default_rng(4)
     sampler, _ = start(twins.toy_model(twins.cloudy((5, 9), rng), 3, 4, rng), 10.0, [0.5] * 3, execution)

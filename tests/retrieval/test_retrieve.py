@@ -207,6 +207,13 @@ def test_held_draws_stay_evenly_spaced_and_bounded():
     assert draws.values[:, 0].tolist() == [0, 8, 16, 24, 32, 40]
 
 
+def test_the_alphas_of_look_alike_components_converge():
+    scene, _ = pyaod.simulate(shape=(16, 32), land="vegetation", kappa=500, mean_aod=0.3)
+    result = pyaod.retrieve(scene)
+    assert result.sizes["component"] == 8
+    assert result.attrs["not_converged"] == "none" and result.attrs["draws"] < 2000
+
+
 def test_slow_hyperparameters_are_waited_for_or_named():
     scene, _ = pyaod.simulate(shape=(8, 16), components=(1, 2, 3, 6, 8, 14, 19, 21), noise=0.03)
     with pytest.warns(UserWarning, match="R-hat above 1.05 for .*alpha_"):
