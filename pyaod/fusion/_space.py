@@ -7,9 +7,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from pyaod._sphere import EARTH_RADIUS_KM, unit_vectors
 from pyaod.errors import InputError
-
-EARTH_RADIUS_KM = 6371.0
 
 
 def as_numbers(name: str, values: ArrayLike) -> np.ndarray:
@@ -38,9 +37,7 @@ def cartesian(x: np.ndarray, y: np.ndarray, planar: bool) -> np.ndarray:
     if planar:
         return np.stack([x, y, np.zeros_like(x)], axis=-1)
     check_degrees(x, y)
-    east, north = np.radians(x), np.radians(y)
-    ring = EARTH_RADIUS_KM * np.cos(north)
-    return np.stack([ring * np.cos(east), ring * np.sin(east), EARTH_RADIUS_KM * np.sin(north)], axis=-1)
+    return EARTH_RADIUS_KM * unit_vectors(y, x)
 
 
 def radius_of(planar: bool) -> float:

@@ -5,14 +5,13 @@ import pandas as pd
 import xarray as xr
 
 from pyaod._files import PathLike
+from pyaod._sphere import EARTH_RADIUS_KM, unit_vectors
 from pyaod.errors import InputError
 from pyaod.imputation._bias import BiasCorrection
 from pyaod.imputation._cube import Cube
 from pyaod.imputation._output import Progress, check_output, extend, map_layer, require_new_names, silent
-from pyaod.io._raster_grid import LONLAT, Grid, containing_cells, unit_vectors
+from pyaod.io._raster_grid import LONLAT, Grid, containing_cells
 from pyaod.io._raster_netcdf import Step, open_gridded
-
-_EARTH_RADIUS_KM = 6371.0
 
 
 def pair_with_stations(
@@ -30,13 +29,13 @@ def pair_with_stations(
     with open_gridded(cube) as dataset:
         source = Cube(dataset, variable)
         grid, pairs = source.grid(), _period_means(stations, *source.periods())
-        pixels, around = unit_vectors(*grid.centres(LONLAT)).reshape(-1, 3), {}
+        pixels, around = unit_vectors(*grid.centres(LONLAT)[::-1]).reshape(-1, 3), {}
         for place in set(zip(pairs["longitude"], pairs["latitude"], strict=True)):
             point = Grid(np.array(place[:1]), np.array(place[1:]), LONLAT)
             own = containing_cells(*grid.locate(point), grid.shape).item()
             around[place] = np.zeros(0, int)
             if own >= 0:
-                distance = np.linalg.norm(pixels - unit_vectors(*place), axis=1) * _EARTH_RADIUS_KM
+                distance = np.linalg.norm(pixels - unit_vectors(*place[::-1]), axis=1) * EARTH_RADIUS_KM
                 around[place] = np.union1d([own], np.flatnonzero(distance <= radius))
         satellite = [
             pd.Series(source.aod(index).take(around[longitude, latitude])).mean()

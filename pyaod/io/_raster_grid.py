@@ -9,6 +9,7 @@ import xarray as xr
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
 
+from pyaod._sphere import unit_vectors
 from pyaod.errors import InputError
 from pyaod.io._raster_netcdf import Axes, source_name
 
@@ -52,7 +53,7 @@ class Grid:
         return _position(self.y, y), _position(own_x, x)
 
     def _nearest(self, other: "Grid") -> tuple[np.ndarray, np.ndarray]:
-        own, wanted = (unit_vectors(*grid.centres(LONLAT)) for grid in (self, other))
+        own, wanted = (unit_vectors(*grid.centres(LONLAT)[::-1]) for grid in (self, other))
         diagonal = np.nanmax(np.linalg.norm(own[1:, 1:] - own[:-1, :-1], axis=-1))
         from scipy.spatial import KDTree
 
@@ -60,12 +61,6 @@ class Grid:
         distance, cells = tree.query(np.nan_to_num(wanted, nan=-9))
         rows, columns = np.where(distance <= diagonal / 2, np.unravel_index(cells, self.shape), np.nan)
         return rows, columns
-
-
-def unit_vectors(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-    with np.errstate(invalid="ignore"):
-        east, north = np.radians(longitude), np.radians(latitude)
-        return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
 
 
 def _position(axis: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pyaod._sphere import EARTH_RADIUS_KM, unit_vectors
 from pyaod.errors import InputError
 from pyaod.io import read_points
-from pyaod.io._aod.cells import EARTH_RADIUS_KM, unit_vectors
 from pyaod.retrieval._pixels import Pixels
 from pyaod.retrieval._problem import Problem
 

@@ -17,14 +17,13 @@ from pyaod.optics import (
     open_table,
     read_sensor,
 )
-from pyaod.retrieval._result import require_maps
+from pyaod.retrieval._result import angstrom_exponent, require_maps
 from pyaod.retrieval._retrieve import TableLike
 
 SensorLike = Sensor | str | os.PathLike[str]
 
 # Components with a steeper spectrum than this are fine: for MISR, effective radii up to 0.26 um.
 _FINE_ANGSTROM = 0.75
-_ANGSTROM_LIMIT_NM = 1100
 # Of one particle of MISR's components 1 to 21 at 557.54 nm, in um2, as NASA's aerosol product lists them.
 _MISR_EXTINCTION = (
     *(0.000396, 0.0134, 0.182, 1.04, 4.19, 16.1),
@@ -55,7 +54,7 @@ def aerosol_properties(
     extinction = mixture(lookup.extinction_ratio)
     albedo = mixture(lookup.extinction_ratio * lookup.single_scattering_albedo) / extinction
     is_fine = (
-        _angstrom(all_bands.extinction_ratio[np.abs(lookup.aod - 0.5).argmin()], all_bands.wavelength)
+        angstrom_exponent(all_bands.extinction_ratio[np.abs(lookup.aod - 0.5).argmin()], all_bands.wavelength)
         > _FINE_ANGSTROM
     )
     is_irregular = [
@@ -64,7 +63,10 @@ def aerosol_properties(
     values = {
         "spectral_aod": (aod[..., None] * extinction, "aerosol optical depth in each band"),
         "spectral_single_scattering_albedo": (albedo, "single-scattering albedo in each band"),
-        "angstrom_exponent": (_angstrom(extinction, lookup.wavelength), "Angstrom exponent below 1100 nm"),
+        "angstrom_exponent": (
+            angstrom_exponent(extinction, lookup.wavelength),
+            "Angstrom exponent below 1100 nm",
+        ),
         "fine_fraction": ((mixing * is_fine).sum(axis=-1), "share of aod in fine components"),
         "nonspherical_fraction": (
             (mixing * is_irregular).sum(axis=-1),
@@ -126,14 +128,6 @@ def _aerosol(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
 
 def _node_weights(aod: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     return np.stack([np.interp(aod, nodes, own) for own in np.eye(len(nodes))], axis=-1)
-
-
-def _angstrom(extinction: np.ndarray, wavelength: np.ndarray) -> np.ndarray:
-    bands = wavelength < _ANGSTROM_LIMIT_NM
-    if bands.sum() < 2:
-        return np.full(extinction.shape[:-1], np.nan)
-    position = np.log(wavelength[bands]) - np.log(wavelength[bands]).mean()
-    return -(np.log(extinction[..., bands]) * position).sum(axis=-1) / (position @ position)
 
 
 def _table_of(result: xr.Dataset, table: TableLike | None) -> Table:

@@ -146,14 +146,17 @@ def particle_optics(pixels: Pixels, aod: np.ndarray, mixing: np.ndarray) -> dict
         extinction[:, :, green]
     )
 
-    bands = np.flatnonzero(table.wavelength < _ANGSTROM_LIMIT)
-    exponent = np.full(len(aod), np.nan)
-    if len(bands) > 1:
-        position = np.log(table.wavelength[bands])
-        position -= position.mean()
-        log_depth = np.log([mixture(extinction[:, :, band]) for band in bands])
-        exponent = -np.einsum("b,bp->p", position, log_depth) / (position @ position)
+    by_band = np.stack([mixture(extinction[:, :, band]) for band in range(len(table.wavelength))], axis=-1)
+    exponent = angstrom_exponent(by_band, table.wavelength)
     return {"angstrom_exponent": exponent, "single_scattering_albedo": albedo}
+
+
+def angstrom_exponent(extinction: np.ndarray, wavelength: np.ndarray) -> np.ndarray:
+    bands = wavelength < _ANGSTROM_LIMIT
+    if bands.sum() < 2:
+        return np.full(extinction.shape[:-1], np.nan)
+    position = np.log(wavelength[bands]) - np.log(wavelength[bands]).mean()
+    return -(np.log(extinction[..., bands]) * position).sum(axis=-1) / (position @ position)
 
 
 def assemble_result(pixels: Pixels, values: dict[str, np.ndarray], flags: np.ndarray) -> xr.Dataset:

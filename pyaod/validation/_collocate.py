@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pyaod._files import PathLike
+from pyaod._sphere import EARTH_RADIUS_KM
 from pyaod.errors import InputError
 from pyaod.io._aeronet.tidy import load, tidy
 from pyaod.io._aod import Cells, Field, Selection, Source, as_list, read_fields
-from pyaod.io._aod.cells import EARTH_RADIUS_KM, nearest_turn
+from pyaod.io._aod.cells import nearest_turn
 from pyaod.io._points import TableFormat
 from pyaod.validation._ground import Ground, shift_table
 from pyaod.validation._matchups import COLUMNS, ESTIMATES

@@ -1,14 +1,14 @@
-"""Where a map's cells lie, with a spatial index. On unit vectors the date line and poles are ordinary."""
+"""Where a map's cells lie, with a spatial index."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pyaod._sphere import EARTH_RADIUS_KM, unit_vectors
+
 if TYPE_CHECKING:
     from scipy.spatial import cKDTree
-
-EARTH_RADIUS_KM = 6371.0
 
 
 def search_tree(points: np.ndarray, **options: bool) -> "cKDTree":
@@ -16,11 +16,6 @@ def search_tree(points: np.ndarray, **options: bool) -> "cKDTree":
     from scipy.spatial import cKDTree
 
     return cKDTree(points, **options)
-
-
-def unit_vectors(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    north, east = np.radians(latitude), np.radians(longitude)
-    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
 
 
 def nearest_turn(longitude: np.ndarray, reference: np.ndarray | float) -> np.ndarray:

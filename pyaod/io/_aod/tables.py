@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pyaod._files import PathLike
-from pyaod.io._aod.cells import EARTH_RADIUS_KM, Cells, search_tree, unit_vectors
+from pyaod._sphere import EARTH_RADIUS_KM, unit_vectors
+from pyaod.io._aod.cells import Cells, search_tree
 from pyaod.io._aod.field import QUANTILE_COLUMNS, Field, Selection, choose_variable, matches_time, period_ends
 from pyaod.io._points import find_point_table, load_points
 from pyaod.io._roles import find_column

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyaod._files import PathLike
+from pyaod._sphere import unit_vectors
 from pyaod.errors import InputError
 from pyaod.io._approximation_error import find_region, read_approximation_error
 from pyaod.io._climatology import read_climatology
@@ -36,9 +37,7 @@ class Gaussian(NamedTuple):
 
 
 def on_sphere(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    north, east = np.radians(latitude), np.radians(longitude)
-    ring = np.cos(north)
-    return _EARTH_RADIUS_KM * np.stack([ring * np.cos(east), ring * np.sin(east), np.sin(north)], axis=-1)
+    return _EARTH_RADIUS_KM * unit_vectors(latitude, longitude)
 
 
 def positions(pixels: Pixels, spatial: bool) -> np.ndarray:

@@ -1,0 +1,13 @@
+"""The Earth as a sphere. On unit vectors the date line and the poles are ordinary."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+EARTH_RADIUS_KM = 6371.0
+
+
+def unit_vectors(latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
+    north, east = np.radians(latitude), np.radians(longitude)
+    # A projection gives infinity for places off the Earth.
+    with np.errstate(invalid="ignore"):
+        return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
