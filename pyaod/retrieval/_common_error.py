@@ -73,7 +73,7 @@ def _responses(problem: Problem, fit: Fit, aod: np.ndarray) -> np.ndarray:
     gain = mode.residual_slope * free.precision / curvature[:, None]
     by_band = problem.calibration_response
     calibration = BAND_CALIBRATION * np.einsum("pc,pcb->pb", gain[:, : by_band.shape[1]], by_band)
-    surface = problem.surface.shared_part / np.sqrt(curvature)
+    surface = problem.surface.common_share() / np.sqrt(curvature)
     responses = np.column_stack([calibration, _AEROSOL_MODEL * aod, surface])
     # No spread can pass that of a flat distribution between the bounds.
     return responses / np.maximum(np.linalg.norm(responses, axis=1) * np.sqrt(12) / upper, 1)[:, None]

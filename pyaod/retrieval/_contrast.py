@@ -1,8 +1,10 @@
 """What the samples within pixels say of the ground.
 
-The atmosphere is the same over neighbouring samples, so their differences are the surface's alone,
+The atmosphere changes smoothly, so the rough part of their differences is the surface's alone,
 as seen through it.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,12 @@ from pyaod.scene import Scene
 
 # Samples coarser than this differ as much by their aerosol as by their ground.
 _MAX_SAMPLE_KM = 2.5
+
+
+class Scatter(NamedTuple):
+    covariance: np.ndarray  # (pixel, band, view, view)
+    freedom: np.ndarray  # (pixel, band)
+    smooth_variance: np.ndarray  # (pixel, band): how much of the trace is owed to gradients across the cells
 
 
 class Contrast:
@@ -35,19 +43,20 @@ class Contrast:
         self._scatter = values @ values.swapaxes(-1, -2)  # (row, column, band, view, view)
         self._has_view = counts[..., 0] > 0
         self._freedom = np.maximum(counts.max(axis=(-1, -2)) - 1, 0)
+        # What a plane leaves has two degrees of freedom fewer.
+        scale = self._freedom / np.maximum(self._freedom - 2, 1)
+        rough = _squares_about_planes(values, present.any(axis=(2, 3)), cell) * scale[..., None]
+        self._smooth = self._scatter.diagonal(axis1=-1, axis2=-2) - rough
         self._row, self._column = (
             (index * factor + factor // 2) // cell for index in (pixels.row, pixels.column)
         )
         self._needs_view = pixels.valid.reshape(len(pixels), -1, values.shape[2]).transpose(0, 2, 1)
 
-    def covariance(self, index: np.ndarray, radius: int) -> tuple[np.ndarray, np.ndarray]:
-        """Between views (pixel, band, view, view), and its degrees of freedom (pixel, band).
-
-        It pools the cells within `radius` that have every view that the pixel has.
-        """
+    def scatter(self, index: np.ndarray, radius: int) -> Scatter:
+        """It pools the cells within `radius` that have every view that the pixel has."""
         needs = self._needs_view[index]
         total = np.zeros((*needs.shape, needs.shape[-1]))
-        freedom = np.zeros(needs.shape[:2])
+        freedom, smooth = np.zeros(needs.shape[:2]), np.zeros(needs.shape)
         n_rows, n_columns = self._freedom.shape[:2]
         centre = np.minimum(self._row[index], n_rows - 1), np.minimum(self._column[index], n_columns - 1)
         for row in centre[0] + np.arange(-radius, radius + 1)[:, None]:
@@ -56,6 +65,18 @@ class Contrast:
                 cell = row * inside, column * inside
                 suits = (self._has_view[cell] | ~needs).all(axis=-1) & inside[:, None]
                 total += self._scatter[cell] * suits[..., None, None]
+                smooth += self._smooth[cell] * suits[..., None]
                 freedom += self._freedom[cell] * suits
         total *= needs[..., None] & needs[..., None, :]
-        return total / np.maximum(freedom, 1)[..., None, None], freedom
+        divisor = np.maximum(freedom, 1)
+        return Scatter(total / divisor[..., None, None], freedom, (smooth * needs).sum(axis=-1) / divisor)
+
+
+def _squares_about_planes(centred: np.ndarray, used: np.ndarray, cell: int) -> np.ndarray:
+    """`centred` is (row, column, band, view, sample), and `used` is (row, column, sample)."""
+    position = np.indices((cell, cell), np.float32).reshape(2, -1) * used[:, :, None]
+    position -= position.sum(axis=-1, keepdims=True) / np.maximum(used.sum(axis=-1), 1)[..., None, None]
+    position *= used[:, :, None]
+    moments = centred @ position.swapaxes(-1, -2)[:, :, None]
+    inverse = np.linalg.pinv(position @ position.swapaxes(-1, -2), 1e-5, hermitian=True)[:, :, None]
+    return np.einsum("...s,...s->...", centred, centred) - (moments @ inverse * moments).sum(axis=-1)

@@ -10,13 +10,17 @@ from pyaod.retrieval._surface import Sky, Surface
 
 # Standard deviations, as shares of the surface's own signal.
 _BRIGHTNESS = 10.0
-_SHARED_SHAPE = 0.2
+_SHARED_SHAPE = 0.4
 _BAND_SHAPE = 0.05
 _CONTRAST_SHAPE = 0.02
 # The mean surface lies this many times farther from the leading contrast than the samples do.
 _CONTRAST_SPREAD = 1.0
-_NOISE_REMOVED = 0.7
+_NOISE_REMOVED = 0.9
+# A contrast counts where its rough part has this many times the variance of the noise.
+_LEAST_CONTRAST = 6.0
 _POOLING_RADIUS = 2
+# The surface error that a scene shares, as a share of a pixel's own uncertainty, where contrasts count.
+_COMMON_WITH_CONTRAST = 0.7
 # The least surface reflectance that uncertainties are scaled by.
 _DARKEST_SURFACE = 0.02
 # Path reflectance may pass the darkest sample by this much, for noise and calibration.
@@ -62,11 +66,14 @@ class Land(_LandSurface):
         n_bands, n_views = pixels.scene.reflectance.shape[2:]
         # The contrasts do not depend on the aerosol, so each refinement reuses them.
         self._roots = np.empty((len(pixels), n_bands, n_views, n_views), np.float32)
-        self._has_root = np.zeros(len(pixels), dtype=bool)
+        self._has_root, self._has_contrast = np.zeros((2, len(pixels)), dtype=bool)
 
     @property
     def name(self) -> str:
         return "land: contrast and shape" if self._contrast.is_available else "land: shape"
+
+    def common_share(self) -> np.ndarray | float:
+        return np.where(self._has_contrast, _COMMON_WITH_CONTRAST, self.shared_part)
 
     def covariance(self, index: np.ndarray, sky: Sky) -> np.ndarray:
         pixels = self._pixels
@@ -147,17 +154,19 @@ class Land(_LandSurface):
         return _by_channel(covariance)
 
     def _contrast_root(self, index: np.ndarray, n_views: np.ndarray) -> np.ndarray:
-        """Scaled by its leading eigenvalue, so that where only noise varies it rules nothing out."""
-        scatter, freedom = self._contrast.covariance(index, _POOLING_RADIUS)
+        """Scaled by its leading eigenvalue. Where only noise and the aerosol vary, it rules nothing out."""
+        scatter, freedom, smooth_variance = self._contrast.scatter(index, _POOLING_RADIUS)
         variance, direction = np.linalg.eigh(scatter)
         lower_middle = scatter.shape[-1] - 1 - n_views // 2
         noise = np.take_along_axis(variance, lower_middle[..., None].clip(0), axis=-1)
+        rough = np.maximum(variance[..., -1:] - smooth_variance[..., None], noise + 1e-30)
         variance = np.maximum(variance - _NOISE_REMOVED * noise, (1 - _NOISE_REMOVED) * noise)
         informative = (freedom >= 3 * n_views) & (n_views >= 4) & (noise[..., 0] > 0)
         relative = _CONTRAST_SPREAD**2 * variance / np.maximum(variance[..., -1:], 1e-30)
-        relative += (noise / np.maximum(variance[..., -1:], 1e-30)) ** 4
+        relative += np.minimum((_LEAST_CONTRAST * noise / rough) ** 4, _BRIGHTNESS**2)
         relative[..., -1] = _BRIGHTNESS**2
         relative[~informative] = _BRIGHTNESS**2
+        self._has_contrast[index] = (informative & (rough > _LEAST_CONTRAST * noise)[..., 0]).any(axis=1)
         return direction * np.sqrt(relative)[..., None, :]
 
 
@@ -171,7 +180,7 @@ class Projection(_LandSurface):
         return "land: projection"
 
     def covariance(self, index: np.ndarray, sky: Sky) -> np.ndarray:
-        variance, direction = np.linalg.eigh(self._contrast.covariance(index, 0)[0])
+        variance, direction = np.linalg.eigh(self._contrast.scatter(index, 0).covariance)
         total = variance.sum(axis=-1, keepdims=True)
         larger = total - variance.cumsum(axis=-1)
         leading = direction * (larger <= _EXPLAINED_VARIANCE * total)[..., None, :]

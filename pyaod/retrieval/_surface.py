@@ -37,5 +37,9 @@ class Surface:
         """Of what the surface adds at the top of the atmosphere: (pixel, channel, channel)."""
         return 0.0
 
+    def common_share(self) -> np.ndarray | float:
+        """`shared_part` in each pixel, once its covariance has been taken."""
+        return self.shared_part
+
     def max_aod(self, index: np.ndarray, atmosphere: Atmosphere) -> np.ndarray | float:
         return np.inf

@@ -7,6 +7,7 @@ import pytest
 
 import pyaod
 from benchmarks.land_accuracy import pooled_scores, reference_scenes
+from benchmarks.land_scenes import make_scene
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +36,16 @@ def test_uniform_ground_widens_the_intervals(fields):
     uniform, _ = pyaod.simulate(shape=(16, 16), land="uniform", kappa=500, mean_aod=0.3, seed=3)
     varied, flat = (pyaod.retrieve(scene, method="map") for scene in (fields[0], uniform))
     assert flat.aod_sd.median() > varied.aod_sd.median()
+
+
+@pytest.mark.parametrize("seed", [4114, 4119])
+def test_a_gradient_of_thick_aerosol_is_not_taken_for_the_grounds_contrast(seed):
+    scene, truth = make_scene("uniform", seed)
+    result = pyaod.retrieve(scene, method="map")
+    assert truth.aod.mean() > 0.8
+    assert float(result.aod.mean()) == pytest.approx(
+        float(truth.aod.where(result.aod.notnull()).mean()), rel=0.1
+    )
 
 
 def test_the_common_error_does_not_average_away(fields):
