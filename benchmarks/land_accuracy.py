@@ -1,6 +1,6 @@
 """Accuracy over simulated land, at default settings, on fully clear 4.4 km pixels.
 
-    python -m benchmarks.land_accuracy [--method map] [--scenes 6] [--cache FOLDER]
+    python -m benchmarks.land_accuracy [--method map] [--scenes 24] [--cache FOLDER]
 
 The reference scenes are read from PYAOD_TEST_DATA. The others are made by land_scenes.py.
 """
@@ -46,7 +46,7 @@ def pooled_scores(pairs, **options):
         clear = np.isfinite(scene.reflectance).reshape(n_rows, 4, n_columns, 4, -1).all(axis=(1, 3, 4))
         fields = truth.aod, result.aod, *result.aod_quantile[[0, -1]]
         columns.append([field.to_numpy()[clear] for field in fields])
-        converged.append(result.attrs["converged"])
+        converged.append(result.attrs["converged"] and result.attrs.get("not_converged", "none") == "none")
     everything = np.concatenate(columns, axis=1)
     true, aod, lower, upper = everything[:, np.isfinite(everything[1])]
     error = np.abs(aod - true)
@@ -64,7 +64,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--method", default="mcmc")
     parser.add_argument("--surface", default="auto")
-    parser.add_argument("--scenes", type=int, default=6, help="of each landscape")
+    parser.add_argument("--scenes", type=int, default=24, help="of each landscape")
     parser.add_argument("--cache", type=Path, help="keeps the scenes between runs")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")

@@ -63,14 +63,17 @@ def main():
             len(components),
         )
         values = STENCIL * n * N_CHANNELS
-        # The chains share the slices that they read. The descent works in double precision, at half the rate.
+        # The chains share the slices that they read. A carry reads them twice, and factors a matrix about
+        # five times. The descent works in double precision, at half the rate.
         counts = {
             "sweep": (2 * values, 4 * values / N_CHAINS + 8 * N_CHANNELS),
             "shift": (2 * values, 4 * values + 12 * N_CHANNELS),
+            "carry": (4 * values + 5 * n**3 // 3, 4 * values / N_CHAINS + 12 * N_CHANNELS),
             "descent": (2 * (4 * values + 3 * n * n * N_CHANNELS), 4 * values + 24 * N_CHANNELS),
         }
         for name, count in counts.items():
-            report(f"{name}, {n} components", block[name], small[name], *count)
+            if name in block and name in small:
+                report(f"{name}, {n} components", block[name], small[name], *count)
 
     axes, table = pyaod.open_table("modis")._grids["multiple_scattering"]
     n_values, rng = table[0, 0, 0, 0].size, np.random.default_rng(0)
