@@ -10,6 +10,8 @@ from pyaod.errors import MissingExtraError
 
 _LAYER_METRES = 1000.0  # arbitrary: only optical depths matter in plane-parallel transfer
 _EARTH_RADIUS_METRES = 6_371_000.0
+# Exactly at nadir, sasktran2 gives NaN for a few in a hundred Suns and azimuths.
+_MAX_COS_VIEW = 1 - 1e-12
 
 
 @cache
@@ -61,7 +63,9 @@ def diffuse_reflectance(
     homogeneous, flat = sk.InterpolationMethod.LowerInterpolation, sk.GeometryType.PlaneParallel
     geometry = sk.Geometry1D(cos_sun, 0.0, _EARTH_RADIUS_METRES, levels, homogeneous, flat)
     views = sk.ViewingGeometry()
-    for mu, azimuth in zip(cos_view, np.radians(180 - relative_azimuth), strict=True):
+    for mu, azimuth in zip(
+        np.minimum(cos_view, _MAX_COS_VIEW), np.radians(180 - relative_azimuth), strict=True
+    ):
         views.add_ray(sk.GroundViewingSolar(cos_sun, azimuth, mu, 2 * levels[-1]))
 
     # sasktran2 wants levels from the ground up and a spare one on top; cases stand in for wavelengths.
@@ -73,4 +77,6 @@ def diffuse_reflectance(
         getattr(atmosphere.leg_coeff, name)[:] = expansion[..., position][:, order].T
     atmosphere.surface.albedo[:] = surface
     radiance = sk.Engine(config, geometry, views).calculate_radiance(atmosphere)["radiance"]
+    if not np.isfinite(radiance).all():
+        raise FloatingPointError(f"sasktran2 gave no finite radiance for a Sun of cosine {cos_sun:.9g}")
     return np.pi / cos_sun * radiance.to_numpy()[..., 0]

@@ -16,6 +16,13 @@ def blue(sensor=FINE, mixing=(0.5, 0.5), angles=(40, 25, 70), aod=0.8, **options
     return direct_reflectance(sensor, aod, mixing, *angles, **{"bands": [0], "streams": 8, **options})[0, 0]
 
 
+@pytest.mark.parametrize("solar_zenith", [0, 33.3, 48.5, 61.2])
+def test_the_nadir_is_the_same_at_every_azimuth(solar_zenith):
+    nadir = direct_reflectance(FINE, 0.3, (0.5, 0.5), solar_zenith, 0, np.arange(181), bands=[0], streams=4)
+    beside = blue(angles=(solar_zenith, 0.001, 90), aod=0.3, streams=4)
+    np.testing.assert_allclose(nadir, beside, rtol=1e-4)
+
+
 def test_agrees_with_6s(data_folder):
     errors = references.sixs_errors(data_folder, streams=12)
     assert sum(map(len, errors.values())) == 228
