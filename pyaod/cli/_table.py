@@ -41,6 +41,7 @@ def build(
     with progress_bar() as progress:
         table = build_table(description, streams=streams, workers=workers, progress=progress)
     table.save(output)
+    typer.echo(f"Wrote {output}")
 
 
 @app.command()
@@ -64,6 +65,7 @@ def convert(
     with progress_bar() as progress:
         table = convert_table(inputs, components=ids, progress=progress)
     table.save(output)
+    typer.echo(f"Wrote {output}")
 
 
 @app.command()
