@@ -38,15 +38,18 @@ def own_scenes(landscape, n_scenes, cache):
         yield pyaod.open_scene(scene_path), xr.load_dataset(truth_path)
 
 
-def pooled_scores(pairs, **options):
-    columns, converged = [], []
-    for scene, truth in pairs:
-        result = pyaod.retrieve(scene, **options)
-        n_rows, n_columns = truth.aod.shape
-        clear = np.isfinite(scene.reflectance).reshape(n_rows, 4, n_columns, 4, -1).all(axis=(1, 3, 4))
-        fields = truth.aod, result.aod, *result.aod_quantile[[0, -1]]
-        columns.append([field.to_numpy()[clear] for field in fields])
-        converged.append(result.attrs["converged"] and result.attrs.get("not_converged", "none") == "none")
+def compare(scene, truth, **options):
+    """The truth, the estimate and its 90 % interval in the clear pixels, and whether everything converged."""
+    result = pyaod.retrieve(scene, **options)
+    n_rows, n_columns = truth.aod.shape
+    clear = np.isfinite(scene.reflectance).reshape(n_rows, 4, n_columns, 4, -1).all(axis=(1, 3, 4))
+    fields = truth.aod, result.aod, *result.aod_quantile[[0, -1]]
+    converged = result.attrs["converged"] and result.attrs.get("not_converged", "none") == "none"
+    return [field.to_numpy()[clear] for field in fields], converged
+
+
+def pooled_scores(comparisons):
+    columns, converged = zip(*comparisons, strict=True)
     everything = np.concatenate(columns, axis=1)
     true, aod, lower, upper = everything[:, np.isfinite(everything[1])]
     error = np.abs(aod - true)
@@ -74,7 +77,10 @@ def main():
         sets = {"reference": reference_scenes()} if "PYAOD_TEST_DATA" in os.environ else {}
         sets |= {name: own_scenes(name, arguments.scenes, cache) for name in LANDSCAPES if arguments.scenes}
         options = {"method": arguments.method, "surface": arguments.surface}
-        table = {name: pooled_scores(pairs, **options) for name, pairs in sets.items()}
+        found = {name: [compare(*pair, **options) for pair in pairs] for name, pairs in sets.items()}
+    if arguments.scenes:
+        found["those four"] = [scene for name in LANDSCAPES for scene in found[name]]
+    table = {name: pooled_scores(comparisons) for name, comparisons in found.items()}
     print(pd.DataFrame.from_dict(table, orient="index").round(3).to_string())
 
 

@@ -19,8 +19,8 @@ _NOISE_REMOVED = 0.9
 # A contrast counts where its rough part has this many times the variance of the noise.
 _LEAST_CONTRAST = 6.0
 _POOLING_RADIUS = 2
-# The surface error that a scene shares, as a share of a pixel's own uncertainty, where contrasts count.
-_COMMON_WITH_CONTRAST = 0.7
+# The surface error that a scene shares, in units of a pixel's own uncertainty, with contrasts and without.
+_COMMON_SHARE = 0.7, 1.5
 # The least surface reflectance that uncertainties are scaled by.
 _DARKEST_SURFACE = 0.02
 # Path reflectance may pass the darkest sample by this much, for noise and calibration.
@@ -73,7 +73,7 @@ class Land(_LandSurface):
         return "land: contrast and shape" if self._contrast.is_available else "land: shape"
 
     def common_share(self) -> np.ndarray | float:
-        return np.where(self._has_contrast, _COMMON_WITH_CONTRAST, self.shared_part)
+        return np.where(self._has_contrast, *_COMMON_SHARE)
 
     def covariance(self, index: np.ndarray, sky: Sky) -> np.ndarray:
         pixels = self._pixels

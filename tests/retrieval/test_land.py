@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pyaod
-from benchmarks.land_accuracy import pooled_scores, reference_scenes
+from benchmarks.land_accuracy import compare, pooled_scores, reference_scenes
 from benchmarks.land_scenes import make_scene
 
 
@@ -18,7 +18,7 @@ def fields():
 @pytest.mark.filterwarnings("ignore:.*reached its limit")
 @pytest.mark.parametrize("method", ["map", "mcmc"])
 def test_the_reference_scenes(data_folder, method):
-    scores = pooled_scores(reference_scenes(), method=method)
+    scores = pooled_scores(compare(*pair, method=method) for pair in reference_scenes())
     assert scores["retrieved %"] >= 99 and scores["RMSE"] <= 0.05
     assert scores["in 0.05|20 %"] >= 92 and scores["in 0.03|10 %"] >= 80
     assert 80 <= scores["coverage %"] <= 97
