@@ -72,10 +72,15 @@ def scalar(quick):
 
 def threads(quick):
     scene, _ = pyaod.simulate(shape=(8, 16) if quick else BLOCK, noise=0.02)
-    runs = [pyaod.retrieve(scene, components=FOUR, threads=n) for n in (1, 2) * 3]
+    runs = [pyaod.retrieve(scene, components=FOUR, threads=n) for n in (1, 2) * 7]
     require_agreement("threads", float(np.abs(runs[0]["aod"] - runs[1]["aod"]).max()), 0)
-    one, two = (min(run.attrs["solver_seconds"] for run in runs[first::2]) for first in (0, 1))
-    yield Row("ESS/s, block, two threads", "one thread", one / two, 1.7, f"{two:.2f} s against {one:.2f} s")
+    # A shared machine's speed drifts, so only neighbouring runs are compared.
+    one, two = np.array([run.attrs["solver_seconds"] for run in runs]).reshape(-1, 2).T
+    ratios = one / two
+    detail = (
+        f"{np.median(two):.2f} s against {np.median(one):.2f} s; pairs {min(ratios):.2f} to {max(ratios):.2f}"
+    )
+    yield Row("ESS/s, block, two threads", "one thread", np.median(ratios), 1.7, detail)
 
 
 def published(quick):
@@ -83,7 +88,10 @@ def published(quick):
     ours, theirs = sampled(scene), sampled(scene, sampler="published")
     row = ess_row("ESS/s, land, 8 components", "the published sampler", ours, theirs, None)
     shares = (f"{float((run[2]['quality_flag'] & 16 > 0).mean()):.0%}" for run in (ours, theirs))
-    yield row._replace(detail=f"{row.detail}; pixels not converged {' against '.join(shares)}")
+    lagging = " against ".join(run[2].attrs["not_converged"] for run in (ours, theirs))
+    yield row._replace(
+        detail=f"{row.detail}; pixels not converged {' against '.join(shares)}; lagging: {lagging}"
+    )
 
 
 def descent(quick):

@@ -1,6 +1,7 @@
 #include "lattice_solver.hpp"
 
 #include <numeric>
+#include <tuple>
 
 namespace pyaod {
 
@@ -40,6 +41,10 @@ void LatticeSolver::dissect(Pixels::iterator begin, Pixels::iterator end) {
     }
     const auto second = std::partition(begin, end, [&](auto p) { return position(best, p) < best_line; });
     const auto separator = std::partition(second, end, [&](auto p) { return position(best, p) > best_line; });
+    // In order along the line, so that the rows of a column of L come in long runs.
+    std::sort(separator, end, [&](auto a, auto b) {
+        return std::tie(model_.row[a], model_.column[a]) < std::tie(model_.row[b], model_.column[b]);
+    });
     dissect(begin, second);
     dissect(second, separator);
 }
@@ -113,30 +118,34 @@ void LatticeSolver::solve(std::vector<double> &values) {
 // Takahashi's recurrence gives the inverse Z on the pattern of L, last column first:
 // Z_ij = -sum_k Z_ik L_kj, and Z_jj = 1 / D_j - sum_k L_kj Z_kj.
 void LatticeSolver::inverse_diagonal(double *out) {
-    const Index n = model_.n_pixels;
-    std::vector<double> inverse(entry_.size()), product(n);
-    std::fill(work_.begin(), work_.end(), 0.0);
-    for (Index j = n - 1; j >= 0; --j) {
+    std::vector<double> inverse(entry_.size());
+    std::vector<Index> run_ends;
+    const std::int32_t *row = entry_row_.data();
+    for (Index j = model_.n_pixels - 1; j >= 0; --j) {
         allow_interrupt(j);
         const Index begin = column_start_[j], end = column_start_[j + 1];
-        for (Index e = begin; e < end; ++e) {
-            work_[entry_row_[e]] = entry_[e];
-            product[entry_row_[e]] = 0;
-        }
+        run_ends.clear();
+        for (Index e = begin + 1; e <= end; ++e)
+            if (e == end || row[e] != row[e - 1] + 1) run_ends.push_back(e);
         double variance = 1 / pivot_[j];
         for (Index e = begin; e < end; ++e) {
-            const std::int32_t k = entry_row_[e];
+            const std::int32_t k = row[e];
             const double factor = entry_[e];
-            double sum = product[k] + out[pixel_at_[k]] * factor;
-            for (Index f = column_start_[k]; f < column_start_[k + 1]; ++f) {
-                product[entry_row_[f]] += inverse[f] * factor;
-                sum += inverse[f] * work_[entry_row_[f]];
+            double sum = out[pixel_at_[k]] * factor - inverse[e];
+            // Column k holds every later row of column j, so a run of rows is a run there too.
+            Index i = e + 1, f = column_start_[k];
+            for (const Index run_end : run_ends) {
+                if (run_end <= i) continue;
+                if (row[f] != row[i]) f = std::lower_bound(row + f, row + column_start_[k + 1], row[i]) - row;
+                for (; i < run_end; ++i, ++f) {
+                    inverse[i] -= inverse[f] * factor;
+                    sum += inverse[f] * entry_[i];
+                }
             }
             inverse[e] = -sum;
             variance += sum * factor;
         }
         out[pixel_at_[j]] = variance;
-        for (Index e = begin; e < end; ++e) work_[entry_row_[e]] = 0;
     }
 }
 

@@ -1,5 +1,7 @@
 """What is kept of a run: thinned draws of every pixel in bounded memory, and traces of the whole scene."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from scipy.special import gammaln
 
@@ -81,13 +83,16 @@ def autocorrelation(draws: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndar
     return lags * stride, np.median(ratio, axis=1)
 
 
-def quantiles(draws: np.ndarray) -> np.ndarray:
+def quantiles(draws: np.ndarray, n_threads: int) -> np.ndarray:
     """As numpy.quantile along the first axis, whose selection is several times slower than sorting."""
     position = QUANTILES * (len(draws) - 1)
     below = position.astype(int)
-    parts = []
-    for first in range(0, draws.shape[1], 64):
-        ordered = np.ascontiguousarray(draws[:, first : first + 64].T)
+
+    def of_chunk(first: int) -> np.ndarray:
+        # Gathered by rows first: a direct transpose would miss the cache at every value.
+        ordered = draws[:, first : first + 64].copy().T.copy()
         ordered.sort(axis=1)
-        parts.append(ordered[:, below] + (position - below) * (ordered[:, below + 1] - ordered[:, below]))
-    return np.concatenate(parts).T
+        return ordered[:, below] + (position - below) * (ordered[:, below + 1] - ordered[:, below])
+
+    with ThreadPoolExecutor(n_threads) as pool:
+        return np.concatenate(list(pool.map(of_chunk, range(0, draws.shape[1], 64)))).T

@@ -106,7 +106,7 @@ def estimate_by_sampling(
     return Estimate(
         aod=means.mean(axis=0),
         aod_sd=np.sqrt(variances.mean(axis=0) + means.var(axis=0)),
-        aod_quantile=quantiles(draws.reshape(-1, n_pixels)),
+        aod_quantile=quantiles(draws.reshape(-1, n_pixels), problem.execution.n_threads),
         mixing=mixing.mean(axis=0),
         kappa=float(series["kappa"].mean()),
         alpha=series["alpha"].mean(axis=(0, 1)),
