@@ -1,4 +1,6 @@
+import importlib
 import os
+import warnings
 from pathlib import Path
 
 import pytest
@@ -7,6 +9,13 @@ import pytest
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 for library in ("OMP", "OPENBLAS", "MKL"):
     os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    # ArviZ's first import of the day writes a file, and fails if two workers do so at once.
+    with warnings.catch_warnings(action="ignore"):
+        importlib.import_module("arviz")
 
 
 @pytest.fixture(scope="session")
