@@ -10,7 +10,7 @@ docs/calibration.md gives the equations.
 
 import numpy as np
 
-from pyaod.retrieval._calibration import Places, month_of
+from pyaod.retrieval._calibration import Places, time_of_year
 from pyaod.retrieval.methods._survey import AOD_SCATTER, Survey, local_mean, unexplained_excess
 from pyaod.retrieval.problem._pixels import Pixels
 from pyaod.retrieval.surfaces._infrared import PLACE_SHARE
@@ -63,7 +63,7 @@ class Stack:
         scene = pixels.scene
         assert scene.latitude is not None and scene.longitude is not None and scene.time is not None
         latitude, longitude = pixels.take(scene.latitude), pixels.take(scene.longitude)
-        month = month_of(pixels.take(scene.time))
+        month = time_of_year(pixels.take(scene.time))
         known = np.isfinite(latitude + longitude + month + survey.aod)
         if not known.any():
             return False

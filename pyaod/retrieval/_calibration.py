@@ -34,7 +34,7 @@ TERMS = (
 _SCORES = ("matchups", "rmse_before", "rmse", "coverage_before", "coverage")
 
 
-def month_of(time: np.ndarray) -> np.ndarray:
+def time_of_year(time: np.ndarray) -> np.ndarray:
     """The time of year as a number that is 1 in mid-January and 12 in mid-December; NaN for NaT."""
     return 0.5 + (time - time.astype("datetime64[Y]")) / np.timedelta64(1, "D") * 12 / 365.25
 
@@ -132,7 +132,7 @@ class Calibration:
         """The surface's offset (pixel, blue | green | red) and its weight; both fade to 0 without data."""
         assert scene.latitude is not None and scene.longitude is not None and scene.time is not None
         latitude, longitude = scene.latitude[row, column], scene.longitude[row, column]
-        month = month_of(scene.time[row, column]) - 1
+        month = time_of_year(scene.time[row, column]) - 1
         known = np.isfinite(latitude + longitude + month)
         latitude, longitude, month = (np.where(known, values, 0) for values in (latitude, longitude, month))
         keys, share = self._places.around(latitude, longitude)

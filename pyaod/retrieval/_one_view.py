@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyaod.errors import InputError
-from pyaod.retrieval._calibration import Calibration, month_of
+from pyaod.retrieval._calibration import Calibration, time_of_year
 from pyaod.retrieval.methods._method import Request
 from pyaod.retrieval.methods._survey import AOD_SCATTER, Survey, roughness, take_survey, unexplained_excess
 from pyaod.retrieval.problem._pixels import Knowledge, Pixels
@@ -88,7 +88,7 @@ def correction_terms(pixels: Pixels, survey: Survey, aod: np.ndarray) -> np.ndar
     Most are an error of the blue surface that varies in some way, times the AOD which that passes for.
     """
     assert pixels.scene.time is not None
-    phase, cells = 2 * np.pi * (month_of(pixels.take(pixels.scene.time)) - 1) / 12, survey.predictors
+    phase, cells = 2 * np.pi * (time_of_year(pixels.take(pixels.scene.time)) - 1) / 12, survey.predictors
     ways = 1, np.cos(phase), np.sin(phase), (cells.angle - 140) / 20, (cells.infrared - 0.1) / 0.05
     terms = np.ones(len(pixels)), aod, *(survey.sensitivity * way for way in ways), roughness(pixels, survey)
     return np.nan_to_num(np.stack(terms, axis=1))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyaod.retrieval._calibration import month_of
+from pyaod.retrieval._calibration import time_of_year
 from pyaod.retrieval.problem._pixels import Pixels
 
 # Dark Target's fine models are whole size distributions that have a coarse mode already.
@@ -68,5 +68,5 @@ def expected_dust(pixels: Pixels) -> np.ndarray | None:
         return None
     if scene.latitude is None or scene.longitude is None:
         return np.full(len(pixels), _ANYWHERE)
-    month = np.full(len(pixels), np.nan) if scene.time is None else month_of(pixels.take(scene.time))
+    month = np.full(len(pixels), np.nan) if scene.time is None else time_of_year(pixels.take(scene.time))
     return dust_share(pixels.take(scene.latitude), pixels.take(scene.longitude), month)
