@@ -17,6 +17,7 @@ from pyaod.io._pressure import standard_pressure
 from pyaod.retrieval import _one_view, retrieve
 from pyaod.retrieval._calibration import TERMS, Calibration
 from pyaod.retrieval._request import make_request
+from pyaod.retrieval.methods._survey import Survey
 from pyaod.retrieval.problem._gather import gather_pixels
 from pyaod.retrieval.problem._pixels import Pixels
 from pyaod.retrieval.problem._sites import RADIUS_KM, WINDOW, match_sites
@@ -93,11 +94,11 @@ def fit_corrections(
     excerpts: Excerpts, surface: Calibration, table: TableLike | None, threads: int | None, progress: Progress
 ) -> xr.Dataset:
     """Return each method's coefficients, scale of intervals and scores."""
-    rows = []
+    rows: list[dict[str, object]] = []
     for done, excerpt in enumerate(excerpts):
         progress("match-ups", done, excerpts.count)
-        rows += [_compare(excerpt, method, surface, table, threads) for method in _FITTED]
-    matchups = pd.DataFrame([row for row in rows if row])
+        rows += _compare_methods(excerpt, surface, table, threads)
+    matchups = pd.DataFrame(rows)
     if len(matchups) == 0 or (matchups["method"] == "map").sum() < _FEWEST_MATCHUPS:
         raise InputError(
             f"the ground data match {excerpts.count} overpasses within {RADIUS_KM:g} km and {WINDOW}, and a "
@@ -115,16 +116,35 @@ def fit_corrections(
     )
 
 
-def _compare(
-    excerpt: _Excerpt, method: str, surface: Calibration, table: TableLike | None, threads: int | None
-) -> dict[str, object] | None:
-    """The medians over the pixels near a site, beside its measurement."""
-    request = make_request(Options(method=method, calibration=surface))
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        result = retrieve(excerpt.scene, method=method, calibration=surface, table=table, threads=threads)
-        pixels, survey = _one_view.prepare(
-            gather_pixels(excerpt.scene, None, "auto", None, table)[2], request, 1
-        )
+def _compare_methods(
+    excerpt: _Excerpt, surface: Calibration, table: TableLike | None, threads: int | None
+) -> list[dict[str, object]]:
+    gathered, rows = gather_pixels(excerpt.scene, None, "auto", None, table)[2], []
+    surveys: dict[str, Survey | None] = {}
+    for method in _FITTED:
+        request = make_request(Options(method=method, calibration=surface))
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            result = retrieve(excerpt.scene, method=method, calibration=surface, table=table, threads=threads)
+            # A survey depends on the method only through its priors.
+            if request.priors not in surveys:
+                surveys[request.priors] = _one_view.prepare(gathered, request, 1)[1]
+        if medians := _medians(excerpt, gathered, surveys[request.priors], result):
+            rows.append(
+                {
+                    "method": method,
+                    "site": excerpt.site,
+                    "time": excerpt.time,
+                    "measured": excerpt.measured,
+                    **medians,
+                }
+            )
+    return rows
+
+
+def _medians(
+    excerpt: _Excerpt, pixels: Pixels, survey: Survey | None, result: xr.Dataset
+) -> dict[str, float] | None:
+    """A result and the terms of its correction, over the pixels near the site."""
     aod = pixels.take(result["aod"].to_numpy())
     used = pixels.take(excerpt.near) & np.isfinite(aod)
     if survey is None or not used.any():
@@ -133,16 +153,9 @@ def _compare(
     terms = share[:, None] * _one_view.correction_terms(pixels, survey, aod)
     low, *_, high = (pixels.take(quantile) for quantile in result["aod_quantile"].to_numpy())
     columns = {"retrieved": aod, "sd": pixels.take(result["aod_sd"].to_numpy()), "low": low, "high": high}
-    medians = {
+    return {
         name: np.median(values[used])
         for name, values in (columns | dict(zip(TERMS, terms.T, strict=True))).items()
-    }
-    return {
-        "method": method,
-        "site": excerpt.site,
-        "time": excerpt.time,
-        "measured": excerpt.measured,
-        **medians,
     }
 
 
