@@ -3,28 +3,24 @@
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sized
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from pyaod._files import PathLike
 from pyaod._kernels.execution import choose_execution
 from pyaod._options import Options
 from pyaod._profile import Progress
 from pyaod._sphere import unit_vectors
 from pyaod._version import __version__
 from pyaod.calibration._ground import Excerpts, fit_corrections
+from pyaod.calibration._records import GroundLike, read_records
 from pyaod.calibration._surface import Stack
 from pyaod.errors import InputError
-from pyaod.io import read_aeronet
 from pyaod.retrieval import _one_view
 from pyaod.retrieval._calibration import Calibration
 from pyaod.retrieval._request import make_request
 from pyaod.retrieval.problem._gather import SceneLike, gather_pixels
 from pyaod.retrieval.problem._pixels import Pixels
-from pyaod.retrieval.problem._sites import usable_records
 from pyaod.scene import Scene
 from pyaod.sensors._instrument import INFRARED
 from pyaod.sensors._open import scene_files
@@ -37,7 +33,7 @@ _USUAL_PLACE_KM, _LEAST_PLACE_KM = 10.0, 1.0
 
 def calibrate(
     scenes: SceneLike | Iterable[SceneLike],
-    aeronet: pd.DataFrame | PathLike | Iterable[PathLike] | None = None,
+    aeronet: GroundLike | None = None,
     *,
     table: TableLike | None = None,
     threads: int | None = None,
@@ -46,12 +42,13 @@ def calibrate(
     """Learn each place's own surface from a stack of overpasses, for `retrieve`'s `calibration`.
 
     `scenes` are scenes, files or folders of one sensor with one view, such as MODIS or VIIRS. They are read
-    once, one at a time, so a generator will do. `aeronet` is what `read_aeronet` reads or returns. With it,
-    a correction and the width of the intervals are fitted too, and `scores` holds their cross-validation.
+    once, one at a time, so a generator will do. `aeronet` is what `read_aeronet` reads or returns, or folders
+    of its files. With it, a correction and the width of the intervals are fitted too, and `scores` holds
+    their cross-validation.
     `table` and `threads` are those of `retrieve`.
     """
     n_threads, report = choose_execution(threads).n_threads, progress or (lambda *_: None)
-    records = None if aeronet is None else _read_records(aeronet)
+    records = None if aeronet is None else read_records(aeronet)
     sources, request = _sources(scenes), make_request(Options())
     stack, times, n_overpasses = None, np.array([], "datetime64[ns]"), 0
     with tempfile.TemporaryFile() as spool:
@@ -111,20 +108,6 @@ def _sources(scenes: SceneLike | Iterable[SceneLike]) -> Iterable[SceneLike]:
                     yield file
 
     return list(each()) if isinstance(given, list | tuple) else each()
-
-
-def _read_records(aeronet: pd.DataFrame | PathLike | Iterable[PathLike]) -> pd.DataFrame:
-    if not isinstance(aeronet, pd.DataFrame):
-        return usable_records(read_aeronet(aeronet))
-    if "aod" in aeronet:
-        return usable_records(aeronet)
-    # The reader of files knows how to find AOD at 550 nm in columns such as aod_440 and aod_675.
-    with tempfile.TemporaryDirectory() as folder:
-        aeronet.to_csv(path := Path(folder, "aeronet.csv"), index=False)
-        try:
-            return usable_records(read_aeronet(path))
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), "the table of ground data")) from None
 
 
 def _require_suitable(pixels: Pixels) -> Relation:

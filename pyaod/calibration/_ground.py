@@ -15,7 +15,7 @@ from pyaod._profile import Progress
 from pyaod.errors import InputError
 from pyaod.io._pressure import standard_pressure
 from pyaod.retrieval import _one_view, retrieve
-from pyaod.retrieval._calibration import TERMS, Calibration
+from pyaod.retrieval._calibration import TERMS, Calibration, count_overpasses
 from pyaod.retrieval._request import make_request
 from pyaod.retrieval.methods._survey import Survey
 from pyaod.retrieval.problem._gather import gather_pixels
@@ -54,11 +54,11 @@ class Excerpts:
     """The surroundings of each match-up, kept in a file until the surface is known."""
 
     def __init__(self, records: pd.DataFrame, file: IO[bytes]) -> None:
-        self._records, self._file, self.count = records, file, 0
+        self.records, self._file, self.count = records, file, 0
 
     def add(self, pixels: Pixels) -> None:
         scene = pixels.scene
-        for cells, records in match_sites(pixels, self._records, np.ones(len(pixels), dtype=bool)):
+        for cells, records in match_sites(pixels, self.records, np.ones(len(pixels), dtype=bool)):
             height = records["elevation"].median() if "elevation" in records else np.nan
             if scene.surface_pressure is not None:
                 difference = pixels.take(scene.surface_pressure)[cells] - standard_pressure(
@@ -99,21 +99,38 @@ def fit_corrections(
         progress("match-ups", done, excerpts.count)
         rows += _compare_methods(excerpt, surface, table, threads)
     matchups = pd.DataFrame(rows)
-    if len(matchups) == 0 or (matchups["method"] == "map").sum() < _FEWEST_MATCHUPS:
+    if (found := sum(row["method"] == "map" for row in rows)) < _FEWEST_MATCHUPS:
+        about, times = surface._dataset.attrs, excerpts.records["time"]
         raise InputError(
-            f"the ground data match {excerpts.count} overpasses within {RADIUS_KM:g} km and {WINDOW}, and a "
-            f"correction needs {_FEWEST_MATCHUPS}; without them, the surface alone is learnt"
+            f"the ground data match {count_overpasses(found)}, and a correction needs {_FEWEST_MATCHUPS}. "
+            f"A match takes several pixels within {RADIUS_KM:g} km and about 300 m of a site's height, and "
+            f"several records within {WINDOW}, so averages give none. The records are from "
+            f"{times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}, and the overpasses from "
+            f"{about['time_coverage_start'][:10]} to {about['time_coverage_end'][:10]}. "
+            "Leave out the ground data to learn the surface alone"
         )
-    days = matchups["time"].dt.floor("D")
-    # A year that has only a few days of the data would leave nothing to fit to when the other is left out.
-    is_by_year = days.dt.year.value_counts(normalize=True).max() <= 0.8
-    matchups["fold"] = days.dt.year if is_by_year else days
+    left_out, matchups["fold"] = _folds(matchups)
     fits = {method: _fit(own) for method, own in matchups.groupby("method")}
     fits |= {method: fits[leader] for method, leader in _FOLLOWERS.items()}
     dataset = xr.concat(list(fits.values()), "method").assign_coords(method=list(fits), term=list(TERMS))
-    return dataset.assign_attrs(
-        left_out="year" if is_by_year else "day", sites=", ".join(sorted(map(str, set(matchups["site"]))))
+    return dataset.assign_attrs(left_out=left_out, sites=", ".join(sorted(map(str, set(matchups["site"])))))
+
+
+def _folds(matchups: pd.DataFrame) -> tuple[str, pd.Series]:
+    """What is left out in turn, and its value for each match-up."""
+    days = matchups["time"].dt.floor("D")
+    # A year that has only a few days of the data would leave nothing to fit to when the other is left out.
+    if days.dt.year.value_counts(normalize=True).max() <= 0.8:
+        return "year", days.dt.year
+    if days.nunique() > 1:
+        return "day", days
+    if matchups["site"].nunique() == 1:
+        raise InputError("the match-ups are all of one site and one day, so a correction cannot be checked")
+    warnings.warn(
+        "the match-ups are all of one day, so the correction and its scores may not hold on others",
+        stacklevel=4,
     )
+    return "site", matchups["site"].astype(str)
 
 
 def _compare_methods(

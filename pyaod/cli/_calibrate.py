@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import pyaod
-from pyaod.cli._arguments import SpreadingAeronet, TableFile, Threads, check_outputs, expand_folders
+from pyaod.cli._arguments import SpreadingAeronet, TableFile, Threads, check_outputs
 from pyaod.cli._progress import progress_bar
 
 app = typer.Typer(cls=SpreadingAeronet, subcommand_metavar="", invoke_without_command=True)
@@ -21,17 +21,19 @@ def calibrate(
     aeronet: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="FILE...", help="AERONET's single measurements, to fit a correction to as well."
+            metavar="FILE...",
+            help="AERONET's single measurements, or folders, to fit a correction to as well.",
         ),
     ] = None,
     table: TableFile = None,
     threads: Threads = None,
 ) -> None:
     """Learn each place's surface from a stack of overpasses."""
+    from pyaod.calibration._records import ground_files
     from pyaod.sensors._open import scene_files
 
     files = [file for path in inputs for file in scene_files(path)]
-    stations = expand_folders(aeronet or [])
+    stations = ground_files(aeronet or [])
     check_outputs([output], [*files, *stations, table])
     with progress_bar() as progress:
         calibration = pyaod.calibrate(

@@ -39,6 +39,10 @@ def time_of_year(time: np.ndarray) -> np.ndarray:
     return 0.5 + (time - time.astype("datetime64[Y]")) / np.timedelta64(1, "D") * 12 / 365.25
 
 
+def count_overpasses(count: int) -> str:
+    return f"{count:,} overpass{'es' * int(count != 1)}"
+
+
 class Places:
     """Cells of about equal area that cover the globe: rows of latitude, each cut into as many as fit."""
 
@@ -113,7 +117,7 @@ class Calibration:
         text = (
             f"{self.sensor}: {len(self._keys):,} places of {about['place_size_km']:g} km, "
             f"at latitudes {south:.1f} to {north:.1f} and longitudes {west:.1f} to {east:.1f}\n"
-            f"{about['overpasses']:,} overpasses from {about['time_coverage_start'][:10]} to "
+            f"{count_overpasses(about['overpasses'])} from {about['time_coverage_start'][:10]} to "
             f"{about['time_coverage_end'][:10]}; "
             f"the median place was seen in {self._dataset['overpasses'].median():.0f}"
         )

@@ -4,6 +4,7 @@ import weakref
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
@@ -11,6 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pyaod
 from benchmarks.stacks import overpasses, photometer
 from pyaod._batch.options import check_options, fingerprint_options
+from pyaod.calibration._ground import _folds
+from pyaod.calibration._records import read_records
 from pyaod.cli import main
 from pyaod.retrieval._calibration import Places
 from tests.retrieval.modis_examples import made_up
@@ -220,10 +223,41 @@ def viirs():
         (lambda known: pyaod.calibrate(pyaod.simulate(shape=(2, 2))[0]), "scenes with one view"),
         (
             lambda known: pyaod.calibrate(made_up(), photometer(overpasses(OFFSET, 1), (0, 0))),
-            "match 0 overpasses",
+            "match 0 overpasses.*records are from 2015-06-01 to 2015-06-01",
+        ),
+        (lambda known: pyaod.calibrate(made_up(), 3), "one table, or files and folders, not int"),
+        (lambda known: pyaod.calibrate(made_up(), photometer([], (0, 0))), "hold no record"),
+        (
+            lambda known: pyaod.calibrate(made_up(), pd.DataFrame({"aod": ["thick"]})),
+            "column aod cannot be read",
         ),
     ],
 )
 def test_what_cannot_work_is_refused(calibration, call, cause):
     with pytest.raises(pyaod.InputError, match=cause):
         call(calibration)
+
+
+def test_ground_data_may_be_a_folder(stack, tmp_path):
+    with pytest.raises(pyaod.InputError, match="holds no AERONET file"):
+        pyaod.calibrate(stack[0].scene, tmp_path)
+    for day in range(2):
+        photometer([stack[day]], (6, 6)).to_csv(tmp_path / f"{day}.csv", index=False)
+    (tmp_path / ".DS_Store").write_bytes(b"\0")
+    assert len(read_records(tmp_path)) == len(read_records([str(tmp_path)])) == 4
+
+
+def test_a_table_may_hold_text_and_fill_values(stack):
+    table = photometer(stack[:2], (6, 6)).assign(aod=[0.1, -999, np.inf, -0.01], elevation=-999)
+    for each in (table, table.astype(str)):
+        records = read_records(each)
+        assert records["aod"].tolist() == [0.1, -0.01] and records["elevation"].isna().all()
+
+
+def test_the_matchups_of_one_day_are_scored_by_site():
+    matchups = pd.DataFrame({"time": pd.Timestamp("2015-06-01"), "site": list("abcde")})
+    with pytest.warns(UserWarning, match="all of one day"):
+        left_out, folds = _folds(matchups)
+    assert (left_out, folds.nunique()) == ("site", 5)
+    with pytest.raises(pyaod.InputError, match="one site and one day"):
+        _folds(matchups.assign(site="a"))
