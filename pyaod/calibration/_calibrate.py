@@ -2,6 +2,9 @@
 
 import os
 import tempfile
+import warnings
+import zlib
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sized
 
 import numpy as np
@@ -17,7 +20,7 @@ from pyaod.calibration._records import GroundLike, read_records
 from pyaod.calibration._surface import Stack
 from pyaod.errors import InputError
 from pyaod.retrieval import _one_view
-from pyaod.retrieval._calibration import Calibration
+from pyaod.retrieval._calibration import Calibration, is_coarser
 from pyaod.retrieval._request import make_request
 from pyaod.retrieval.problem._gather import SceneLike, gather_pixels
 from pyaod.retrieval.problem._pixels import Pixels
@@ -29,6 +32,47 @@ from pyaod.sensors._tables import TableLike
 
 # For a scene that states no pixel size; and the least, as a map of finer places would be mostly noise.
 _USUAL_PLACE_KM, _LEAST_PLACE_KM = 10.0, 1.0
+
+
+class _Doubts:
+    """Scenes that do not suit a stack. Each cause gets one warning, as a stack may hold thousands."""
+
+    def __init__(self) -> None:
+        self._sources: defaultdict[str, list[str]] = defaultdict(list)
+        self._checksums: defaultdict[tuple[object, ...], set[int]] = defaultdict(set)
+
+    def admit(self, pixels: Pixels, place_size_km: float) -> bool:
+        """Return whether to learn from a scene."""
+        scene = pixels.scene
+        assert scene.latitude is not None and scene.longitude is not None and scene.time is not None
+        located = np.isfinite(scene.latitude + scene.longitude) & ~np.isnat(scene.time)
+        if not pixels.take(located).any():
+            if len(pixels):
+                self._sources["left out, as no usable pixel has a time and a position"].append(scene.source)
+            return False
+        # Versions of one granule differ a little in time and position.
+        first = np.unravel_index(located.argmax(), located.shape)
+        position = (round(float(each[first]), 1) for each in (scene.latitude, scene.longitude))
+        earlier = self._checksums[scene.time[first].astype("datetime64[m]"), *position]
+        if (checksum := zlib.crc32(scene.reflectance.tobytes())) in earlier:
+            self._sources["left out as a copy of an earlier scene"].append(scene.source)
+            return False
+        if earlier:
+            cause = "at the time and place of an earlier scene, so one overpass may count twice"
+            self._sources[cause].append(scene.source)
+        earlier.add(checksum)
+        if is_coarser(scene, place_size_km):
+            cause = (
+                f"pixels much larger than the places, which took {place_size_km:g} km from the first scene; "
+                "calibrate each size apart"
+            )
+            self._sources[cause].append(scene.source)
+        return True
+
+    def warn(self) -> None:
+        for cause, (first, *others) in self._sources.items():
+            more = f" and {len(others):,} more" if others else ""
+            warnings.warn(f"{first}{more}: {cause}", stacklevel=3)
 
 
 def calibrate(
@@ -51,6 +95,7 @@ def calibrate(
     records = None if aeronet is None else read_records(aeronet)
     sources, request = _sources(scenes), make_request(Options())
     stack, times, n_overpasses = None, np.array([], "datetime64[ns]"), 0
+    doubts = _Doubts()
     with tempfile.TemporaryFile() as spool:
         excerpts = None if records is None else Excerpts(records, spool)
         for done, source in enumerate(sources):
@@ -69,6 +114,8 @@ def calibrate(
                     f"{scene.source} is from {scene.sensor}, but {first_source} is from {sensor}"
                 )
             relation = _require_suitable(pixels)
+            if not doubts.admit(pixels, stack.place_size_km):
+                continue
             pixels, survey = _one_view.prepare(pixels, request, n_threads)
             if survey is None or scene.time is None or not stack.add(pixels, survey):
                 continue
@@ -77,6 +124,7 @@ def calibrate(
             times = np.array([np.nanmin(times), np.nanmax(times)])
             if excerpts:
                 excerpts.add(pixels)
+        doubts.warn()
         if stack is None or n_overpasses == 0:
             raise InputError("no scene is given" if stack is None else "no scene has a usable land pixel")
 

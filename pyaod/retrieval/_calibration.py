@@ -43,6 +43,11 @@ def count_overpasses(count: int) -> str:
     return f"{count:,} overpass{'es' * int(count != 1)}"
 
 
+def is_coarser(scene: Scene, place_size_km: float) -> bool:
+    """Whether a pixel covers more ground than the four places that it is looked up in."""
+    return (scene.pixel_size_km or 0) > 2 * place_size_km
+
+
 class Places:
     """Cells of about equal area that cover the globe: rows of latitude, each cut into as many as fit."""
 
@@ -85,7 +90,8 @@ class Calibration:
             _check(dataset)
         self._dataset, self._name = dataset, name
         self.sensor = str(dataset.attrs["sensor"])
-        self._places = Places(float(dataset.attrs["place_size_km"]))
+        self._place_size_km = float(dataset.attrs["place_size_km"])
+        self._places = Places(self._place_size_km)
         keys = self._places.holding(dataset["latitude"].to_numpy(), dataset["longitude"].to_numpy())
         self._order = keys.argsort()
         self._keys = keys[self._order]

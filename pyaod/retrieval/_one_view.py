@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyaod.errors import InputError
-from pyaod.retrieval._calibration import Calibration, time_of_year
+from pyaod.retrieval._calibration import Calibration, is_coarser, time_of_year
 from pyaod.retrieval.methods._method import Request
 from pyaod.retrieval.methods._survey import AOD_SCATTER, Survey, roughness, take_survey, unexplained_excess
 from pyaod.retrieval.problem._pixels import Knowledge, Pixels
@@ -66,6 +66,12 @@ def finish(pixels: Pixels, survey: Survey | None, solution: Solution, request: R
     _, weight = calibration._at(pixels.scene, pixels.row, pixels.column)
     if not weight.any():
         warnings.warn(f"{calibration._name} covers no pixel of {pixels.scene.source}", stacklevel=3)
+    elif is_coarser(pixels.scene, calibration._place_size_km):
+        warnings.warn(
+            f"{calibration._name} is for pixels of {calibration._place_size_km:g} km, so it knows only the "
+            f"middle of the {pixels.scene.pixel_size_km:g} km pixels of {pixels.scene.source}",
+            stacklevel=3,
+        )
     correction = calibration._correction(request.method.name)
     # A correction was fitted to a method's usual priors, and means nothing beside the others.
     if correction and request.priors == request.method.priors:

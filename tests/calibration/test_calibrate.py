@@ -261,3 +261,27 @@ def test_the_matchups_of_one_day_are_scored_by_site():
     assert (left_out, folds.nunique()) == ("site", 5)
     with pytest.raises(pyaod.InputError, match="one site and one day"):
         _folds(matchups.assign(site="a"))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause", "count"),
+    [
+        (lambda scene: {"source": "copy"}, "copy: left out as a copy", 1),
+        (lambda scene: {"reflectance": 1.01 * scene.reflectance}, "may count twice", 2),
+        (lambda scene: {"time": np.datetime64("NaT", "s")}, "no usable pixel has a time", 1),
+        (lambda scene: {"time": np.datetime64("2016-06-01"), "pixel_size_km": 30}, "each size apart", 2),
+    ],
+)
+def test_a_scene_that_does_not_suit_the_stack_is_named(stack, change, cause, count):
+    scene = stack[0].scene
+    with pytest.warns(UserWarning, match=cause):
+        learnt = pyaod.calibrate([scene, replace(scene, **change(scene))])
+    assert learnt.to_dataset().attrs["overpasses"] == count
+    assert ("1 overpass from" in str(learnt)) == (count == 1)
+
+
+def test_pixels_much_larger_than_the_places_get_a_warning(stack, calibration):
+    with pytest.warns(UserWarning, match="is for pixels of 10 km"):
+        pyaod.retrieve(
+            replace(stack[0].scene, pixel_size_km=30), method="dark-target", calibration=calibration
+        )
