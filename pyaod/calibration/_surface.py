@@ -121,7 +121,7 @@ class Stack:
             # A place that was seldom seen takes little of its region's level, so the area's edge is soft.
             level = weight[part] * self._level_at(keys[part], levels)
             offset[part] += level[..., None] * response[:, None]
-        return keys, np.rint(sums[..., 0].sum(axis=1)).astype(np.int32), offset, weight
+        return keys, np.rint(sums[..., 0].sum(axis=1)).astype(np.int32), offset.clip(-1, 1), weight
 
     def _level_at(self, places: np.ndarray, levels: np.ndarray) -> np.ndarray:
         if len(levels) == 0:

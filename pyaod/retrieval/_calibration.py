@@ -1,5 +1,8 @@
 """A calibration: each place's own surface, and corrections from ground data. `calibrate` makes one."""
 
+from numbers import Real
+from typing import cast
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -20,7 +23,9 @@ _VARIABLES = {
     "wavelength": ("band",),
 }
 _CORRECTION = {"coefficient": ("method", "term"), "interval_scale": ("method",)}
-_ATTRIBUTES = ("sensor", "place_size_km", "time_coverage_start", "time_coverage_end", "overpasses")
+_RANGES = {"latitude": (-90, 90), "surface_offset": (-1, 1), "weight": (0, 1), "interval_scale": (0.01, 100)}
+_TEXTS, _NUMBERS = ("sensor", "time_coverage_start", "time_coverage_end"), ("place_size_km", "overpasses")
+_AREA = ("geospatial_lat_min", "geospatial_lat_max", "geospatial_lon_min", "geospatial_lon_max")
 TERMS = (
     "constant",
     "aod",
@@ -85,6 +90,11 @@ class Calibration:
     """What a stack of overpasses says of a region. Get one from `calibrate` or `open_calibration`."""
 
     def __init__(self, dataset: xr.Dataset, name: str = "a calibration in memory") -> None:
+        if not isinstance(dataset, xr.Dataset):
+            raise InputError(
+                f"a Calibration is made from an xarray.Dataset, not {type(dataset).__name__}; "
+                "open_calibration loads a file"
+            )
         check_format(dataset, "calibration", name)
         with _naming(name):
             _check(dataset)
@@ -95,6 +105,8 @@ class Calibration:
         keys = self._places.holding(dataset["latitude"].to_numpy(), dataset["longitude"].to_numpy())
         self._order = keys.argsort()
         self._keys = keys[self._order]
+        if (np.diff(self._keys) == 0).any():
+            raise InputError(f"{name}: holds more than one entry for a place of {self._place_size_km:g} km")
 
     def to_dataset(self) -> xr.Dataset:
         """Return a copy in the layout of a calibration file."""
@@ -117,9 +129,7 @@ class Calibration:
 
     def __str__(self) -> str:
         about = self._dataset.attrs
-        south, north, west, east = (
-            about.get(f"geospatial_{name}", np.nan) for name in ("lat_min", "lat_max", "lon_min", "lon_max")
-        )
+        south, north, west, east = (about.get(name, np.nan) for name in _AREA)
         text = (
             f"{self.sensor}: {len(self._keys):,} places of {about['place_size_km']:g} km, "
             f"at latitudes {south:.1f} to {north:.1f} and longitudes {west:.1f} to {east:.1f}\n"
@@ -170,20 +180,40 @@ def open_calibration(path: PathLike) -> Calibration:
 
 
 def _check(dataset: xr.Dataset) -> None:
-    wanted = _VARIABLES | (
-        _CORRECTION | dict.fromkeys(_SCORES, ("method",)) if "coefficient" in dataset else {}
-    )
+    is_corrected = any(name in dataset for name in _CORRECTION)
+    wanted = _VARIABLES | (_CORRECTION | dict.fromkeys(_SCORES, ("method",)) if is_corrected else {})
     for name, dimensions in wanted.items():
         if name not in dataset.variables or dataset[name].dims != dimensions:
             raise InputError(f"needs the variable {name}({', '.join(dimensions)})")
         if dataset[name].dtype.kind not in "fiu" or not np.isfinite(dataset[name]).all():
             raise InputError(f"{name} must hold numbers, with none missing")
-    if missing := [name for name in _ATTRIBUTES if name not in dataset.attrs]:
-        raise InputError(f"the attribute {missing[0]} is missing")
+        low, high = _RANGES.get(name, (-np.inf, np.inf))
+        if ((dataset[name] < low) | (dataset[name] > high)).any():
+            raise InputError(f"{name} must be from {low:g} to {high:g}")
     if (dataset.sizes["month"], dataset.sizes["band"]) != (12, 3) or dataset.sizes["place"] == 0:
         raise InputError("needs 12 months, 3 bands and at least one place")
-    size = dataset.attrs["place_size_km"]
-    if not isinstance(size, float | np.floating) or not 0.1 <= size <= 1000:
-        raise InputError(f"place_size_km must be a number from 0.1 to 1000, not {size!r}")
-    if "coefficient" in dataset and not set(TERMS) <= set(dataset["term"].to_numpy()):
+    for name in ("month", "wavelength"):
+        if dataset[name].dtype.kind not in "fiu" or not (np.diff(dataset[name].astype(float)) > 0).all():
+            raise InputError(f"{name} must hold numbers in rising order")
+    _check_attributes(dataset.attrs, is_corrected)
+    if not is_corrected:
+        return
+    for name in ("method", "term"):
+        if dataset[name].dtype.kind not in "UOT" or not dataset.get_index(name).is_unique:
+            raise InputError(f"{name} must hold names, each once")
+    if not set(TERMS) <= set(dataset["term"].to_numpy()):
         raise InputError(f"its correction needs the terms {', '.join(TERMS)}")
+
+
+def _check_attributes(about: dict[str, object], is_corrected: bool) -> None:
+    texts = [*_TEXTS, *["left_out"] * is_corrected]
+    if missing := [name for name in (*texts, *_NUMBERS) if name not in about]:
+        raise InputError(f"the attribute {missing[0]} is missing")
+    for name in texts:
+        if not isinstance(about[name], str):
+            raise InputError(f"the attribute {name} must be text")
+    for name in (*_NUMBERS, *_AREA):
+        if not isinstance(about.get(name, 0), Real):
+            raise InputError(f"the attribute {name} must be a number")
+    if not 0.1 <= (size := cast(float, about["place_size_km"])) <= 1000:
+        raise InputError(f"place_size_km must be a number from 0.1 to 1000, not {size}")

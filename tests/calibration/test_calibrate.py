@@ -15,7 +15,7 @@ from pyaod._batch.options import check_options, fingerprint_options
 from pyaod.calibration._ground import _folds
 from pyaod.calibration._records import read_records
 from pyaod.cli import main
-from pyaod.retrieval._calibration import Places
+from pyaod.retrieval._calibration import TERMS, Places
 from tests.retrieval.modis_examples import made_up
 
 pytestmark = pytest.mark.filterwarnings("ignore:mcmc reached its limit")
@@ -285,3 +285,38 @@ def test_pixels_much_larger_than_the_places_get_a_warning(stack, calibration):
         pyaod.retrieve(
             replace(stack[0].scene, pixel_size_km=30), method="dark-target", calibration=calibration
         )
+
+
+@pytest.fixture(scope="module")
+def corrected(calibration):
+    scores = ("interval_scale", "matchups", "rmse_before", "rmse", "coverage_before", "coverage")
+    dataset = calibration.to_dataset().assign_coords(method=["map"], term=list(TERMS))
+    dataset = dataset.assign(dict.fromkeys(scores, ("method", [1])))
+    dataset = dataset.assign(coefficient=(("method", "term"), [[0] * 8]))
+    return pyaod.Calibration(dataset.assign_attrs(left_out="day", place_size_km=10)).to_dataset()
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda good: good.assign(interval_scale=-good["interval_scale"]), "interval_scale must be from"),
+        (lambda good: good.assign(weight=100 * good["weight"]), "weight must be from 0 to 1"),
+        (
+            lambda good: good.assign(surface_offset=1e4 * good["surface_offset"]),
+            "surface_offset must be from",
+        ),
+        (lambda good: good.assign_coords(latitude=good["latitude"] + 180), "latitude must be from"),
+        (lambda good: good.roll(month=6, roll_coords=True), "month must hold numbers in rising order"),
+        (lambda good: good.isel(band=[2, 1, 0]), "wavelength must hold numbers in rising order"),
+        (lambda good: good.isel(place=[0, 0]), "more than one entry for a place"),
+        (lambda good: good.isel(method=[0, 0]), "method must hold names, each once"),
+        (lambda good: good.drop_vars("method"), "method must hold names"),
+        (lambda good: good.drop_vars("coefficient"), "needs the variable coefficient"),
+        (lambda good: good.assign_attrs(overpasses="many"), "overpasses must be a number"),
+        (lambda good: good.assign_attrs(left_out=1), "left_out must be text"),
+        (lambda good: "calibration.nc", "open_calibration loads a file"),
+    ],
+)
+def test_a_damaged_calibration_is_refused(corrected, damage, cause):
+    with pytest.raises(pyaod.InputError, match=cause):
+        pyaod.Calibration(damage(corrected))
