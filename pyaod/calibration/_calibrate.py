@@ -13,14 +13,13 @@ import xarray as xr
 from pyaod._kernels.execution import choose_execution
 from pyaod._options import Options
 from pyaod._profile import Progress
-from pyaod._sphere import unit_vectors
 from pyaod._version import __version__
 from pyaod.calibration._ground import Excerpts, fit_corrections
 from pyaod.calibration._records import GroundLike, read_records
 from pyaod.calibration._surface import Stack
 from pyaod.errors import InputError
 from pyaod.retrieval import _one_view
-from pyaod.retrieval._calibration import Calibration, is_coarser
+from pyaod.retrieval._calibration import Calibration, is_coarser, unwrapped
 from pyaod.retrieval._request import make_request
 from pyaod.retrieval.problem._gather import SceneLike, gather_pixels
 from pyaod.retrieval.problem._pixels import Pixels
@@ -173,9 +172,7 @@ def _require_suitable(pixels: Pixels) -> Relation:
 def _lay_out(stack: Stack, relation: Relation) -> xr.Dataset:
     keys, overpasses, offset, weight = stack.solve()
     latitude, longitude = stack.places.centres(keys)
-    # Longitudes are counted from the area's middle, so that an area may cross the date line.
-    x, y, _ = unit_vectors(latitude, longitude).mean(axis=0)
-    from_middle = (longitude - np.degrees(np.arctan2(y, x)) + 180) % 360
+    eastward = unwrapped(longitude)
     return xr.Dataset(
         {
             "surface_offset": (
@@ -208,7 +205,7 @@ def _lay_out(stack: Stack, relation: Relation) -> xr.Dataset:
             "place_size_km": float(stack.place_size_km),
             "geospatial_lat_min": latitude.min(),
             "geospatial_lat_max": latitude.max(),
-            "geospatial_lon_min": longitude[from_middle.argmin()],
-            "geospatial_lon_max": longitude[from_middle.argmax()],
+            "geospatial_lon_min": longitude[eastward.argmin()],
+            "geospatial_lon_max": longitude[eastward.argmax()],
         },
     )

@@ -13,7 +13,7 @@ from pyaod._sphere import EARTH_RADIUS_KM
 from pyaod.fusion._periods import parse_date
 from pyaod.plot._figure import finish, panel_grid
 from pyaod.plot._frame import _format_longitude
-from pyaod.retrieval._calibration import Calibration, open_calibration
+from pyaod.retrieval._calibration import Calibration, count_overpasses, open_calibration, unwrapped
 from pyaod.sensors._instrument import BLUE, RED
 
 
@@ -29,7 +29,7 @@ def plot_calibration(
     content = content.isel(month=month)
 
     latitude, longitude = content["latitude"].to_numpy(), content["longitude"].to_numpy()
-    longitude = longitude[0] + (longitude - longitude[0] + 180) % 360 - 180
+    longitude = unwrapped(longitude)
     shrink, half = (
         np.cos(np.radians(latitude)),
         np.degrees(content.attrs["place_size_km"] / EARTH_RADIUS_KM) / 2,
@@ -57,7 +57,8 @@ def plot_calibration(
         cells = PolyCollection(
             list(outlines), array=values, cmap=colours, norm=Normalize(low, high), antialiased=False
         )
-        cells.set(linewidth=0, rasterized=True)
+        # Without an edge, a place smaller than a dot of the picture would vanish.
+        cells.set(linewidth=0.3, edgecolor="face", rasterized=True)
         axes.add_collection(cells)
         axes.autoscale_view()
         axes.set(title=title, facecolor="0.82", box_aspect=aspect, xlabel="longitude")
@@ -67,7 +68,8 @@ def plot_calibration(
     panels[0].set_ylabel("latitude")
     about = content.attrs
     figure.suptitle(
-        f"{about['sensor']} in {calendar.month_name[month + 1]}, from {about['overpasses']:,} overpasses, "
+        f"{about['sensor']} in {calendar.month_name[month + 1]}, "
+        f"from {count_overpasses(about['overpasses'])}, "
         f"{about['time_coverage_start'][:10]} to {about['time_coverage_end'][:10]}"
     )
     return finish(figure, path)

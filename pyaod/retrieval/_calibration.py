@@ -53,6 +53,14 @@ def is_coarser(scene: Scene, place_size_km: float) -> bool:
     return (scene.pixel_size_km or 0) > 2 * place_size_km
 
 
+def unwrapped(longitude: np.ndarray) -> np.ndarray:
+    """Longitudes that rise from the area's western edge, so that an area may cross the date line."""
+    ordered = np.sort(longitude % 360)
+    gaps = np.diff(ordered, prepend=ordered[-1] - 360)
+    middle = (ordered[gaps.argmax()] - gaps.max() / 2) % 360 - 180
+    return middle + (longitude - middle + 180) % 360 - 180
+
+
 class Places:
     """Cells of about equal area that cover the globe: rows of latitude, each cut into as many as fit."""
 

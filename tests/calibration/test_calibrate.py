@@ -15,7 +15,7 @@ from pyaod._batch.options import check_options, fingerprint_options
 from pyaod.calibration._ground import _folds
 from pyaod.calibration._records import read_records
 from pyaod.cli import main
-from pyaod.retrieval._calibration import TERMS, Places
+from pyaod.retrieval._calibration import TERMS, Places, unwrapped
 from tests.retrieval.modis_examples import made_up
 
 pytestmark = pytest.mark.filterwarnings("ignore:mcmc reached its limit")
@@ -320,3 +320,10 @@ def corrected(calibration):
 def test_a_damaged_calibration_is_refused(corrected, damage, cause):
     with pytest.raises(pyaod.InputError, match=cause):
         pyaod.Calibration(damage(corrected))
+
+
+@pytest.mark.parametrize(
+    ("longitude", "width"), [([-60], 0), ([-5, 5], 10), ([179, -179], 2), ([-60, -50, -130, 100, 140], 210)]
+)
+def test_an_area_is_cut_at_its_widest_gap(longitude, width):
+    assert np.ptp(unwrapped(np.array(longitude, float))) == pytest.approx(width)
