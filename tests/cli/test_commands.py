@@ -89,8 +89,8 @@ def test_no_usable_pixel_is_a_warning_and_an_all_missing_result(run, tmp_path):
     assert pyaod.open_result(tmp_path / "result.nc")["aod"].isnull().all()
 
 
-def test_demo(run, tmp_path):
-    outcome = run("demo", "-o", "new/folder", "--shape", "8x16", "--method", "map")
+def test_demo(run_afresh, tmp_path):
+    outcome = run_afresh("demo", "-o", "new/folder", "--shape", "8x16", "--method", "map")
     assert outcome.returncode == 0, outcome.stderr
     assert "not real observations" in outcome.stdout
     assert float(re.search(r"correlation ([-\d.]+),", outcome.stdout)[1]) > 0.5
