@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from pyaod import InputError, open_scene
 from pyaod.io._hdf4_integrity import read_index
@@ -185,3 +186,12 @@ def test_a_named_file_must_belong_to_the_orbit(orbit, tmp_path):
         open_scene([orbit, files.write_geography(tmp_path, BLOCKS, path=118)])
     with pytest.raises(InputError, match=r"missing.*DF, CF, BF, AF, AA, BA, CA, DA"):
         open_scene(camera_file(orbit, "AN"))
+
+
+@pytest.mark.parametrize("given", ["folder", "file", "renamed"])
+def test_the_netcdf_edition_is_named(tmp_path, given):
+    name = "MISR_AM1_GRP_TERRAIN_GM_P117_O121500_AN_F04_0030.nc"
+    path = tmp_path / ("camera.nc" if given == "renamed" else name)
+    xr.Dataset(attrs={"Local_granule_id": name}).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(InputError, match=f"{path.name}: is netCDF.*14 October 2022.*does not read"):
+        open_scene(tmp_path if given == "folder" else path)

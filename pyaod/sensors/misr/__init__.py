@@ -19,6 +19,10 @@ from pyaod.sensors.misr._scene import open_orbit
 
 
 def _refuse_single_file(file: InputFile) -> None:
+    if file.container == "netcdf4" and (
+        renamed := parse_name(str(file.attributes.get("Local_granule_id")), file.path)
+    ):
+        renamed.refuse_netcdf_edition()
     if file.container == "hdf4" and parse_name(file._hdf4.metadata("LOCALGRANULEID") or "", file.path):
         raise InputError("is one MISR file; give an orbit's nine cameras and geometry, or their folder")
 

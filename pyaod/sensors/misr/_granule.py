@@ -42,10 +42,19 @@ class Granule:
     version: str
 
     def check_version(self) -> None:
+        self.refuse_netcdf_edition()
         if self.version not in VERSIONS[self.product]:
             raise InputError(
                 f"{self.file}: unknown product version {self.version} of {self.product}; "
                 f"pyaod reads {' and '.join(VERSIONS[self.product])}"
+            )
+
+    def refuse_netcdf_edition(self) -> None:
+        """Of the netCDF products, only the aerosol product is read."""
+        if self.product != AEROSOL and Path(self.file).is_file() and identify(self.file) == "netcdf4":
+            raise InputError(
+                f"{self.file}: is netCDF, as MISR's files are from 14 October 2022 (orbit 121388). "
+                "pyaod does not read that edition, only the earlier one in HDF4"
             )
 
     def read(

@@ -63,6 +63,10 @@ def find_orbit(inputs: Sequence[PathLike]) -> Orbit:
     place = _describe(inputs)
     # One AGP serves every orbit of a path, so a folder may well keep those of many paths.
     _check_one_orbit(place, named + [granule for granule in found if granule.product != GEOGRAPHY])
+    # Named before any missing file is, since fetching more would not help.
+    if found and all(Path(each.file).suffix.lower() == ".nc" for each in found):
+        for granule in found:
+            granule.refuse_netcdf_edition()
     paths = {granule.path for granule in named + found if granule.product != GEOGRAPHY}
     found = [granule for granule in found if granule.path in paths]
     granules = list({os.path.realpath(granule.file): granule for granule in named + found}.values())
@@ -100,6 +104,7 @@ def _named_granule(path: PathLike, n_inputs: int) -> Granule:
         raise InputError(
             f"{path}: is not a MISR product, and {n_inputs} inputs must be the files of one orbit"
         )
+    granule.refuse_netcdf_edition()
     if granule.product not in VERSIONS:
         raise InputError(f"{path}: is the MISR product {granule.product}; pyaod reads {', '.join(VERSIONS)}")
     granule.check_version()
