@@ -35,4 +35,5 @@ class Options:
     priors: str = "auto"
     calibration: Calibration | PathLike | None = None
     screen_cloud: bool = True
+    scene_wide: bool = True
     seed: int = 0

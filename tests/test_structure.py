@@ -24,6 +24,7 @@ LAYERS = [
     {"retrieval.problem"},
     {"retrieval._options", "retrieval._calibration", "products"},
     {"sensors"},
+    {"_mixture"},
     {"_forward"},
     {"optics"},
     {"io"},

@@ -68,6 +68,12 @@ def retrieval_options(
     no_cloud_screen: Annotated[
         bool, typer.Option("--no-cloud-screen", help="One view: take what looks like thin cloud for aerosol.")
     ] = False,
+    no_scene_wide: Annotated[
+        bool,
+        typer.Option(
+            "--no-scene-wide", help="Land: keep the table's height and particles, and mix linearly."
+        ),
+    ] = False,
     aod_prior: bar.AodPrior = None,
     fine_prior: bar.FinePrior = None,
     surface_prior: bar.SurfacePrior = None,
@@ -110,6 +116,7 @@ def retrieval_options(
         priors=priors,
         calibration=calibration,
         screen_cloud=not no_cloud_screen,
+        scene_wide=not no_scene_wide,
         bar=bar.bar_options(
             aod_prior=aod_prior,
             fine_prior=fine_prior,

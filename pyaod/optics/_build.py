@@ -1,7 +1,8 @@
 """Computing a look-up table."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from importlib.metadata import version
 from itertools import product
 
@@ -10,7 +11,7 @@ import xarray as xr
 
 from pyaod._profile import Progress
 from pyaod._version import __version__
-from pyaod.optics import _phase, _table_file
+from pyaod.optics import _phase, _table_file, _variants
 from pyaod.optics._components import Component, require
 from pyaod.optics._geometry import cosine
 from pyaod.optics._recipe import Grid, Recipe
@@ -43,6 +44,46 @@ def compute_table(recipe: Recipe, streams: int, workers: int, progress: Progress
     for position, component in enumerate(recipe.components):
         parts[position] |= _transfer(recipe, component, axes, streams, workers, partial(advance, position))
 
+    dataset = _gather(recipe, axes, parts)
+    tabulated = [str(part.id) for part in recipe.components if part.bulk and part.bulk.phase_function]
+    note = f", given phase functions of {', '.join(tabulated)}" if tabulated else ""
+    dataset.attrs = {
+        "sensor": recipe.name,
+        "reference_wavelength_nm": float(recipe.reference_wavelength),
+        "default_components": np.array(recipe.default_components, dtype=np.int32),
+        "source": f"pyaod {__version__}, sasktran2 {version('sasktran2')}, {streams} streams{note}",
+    }
+    # Packing now makes the table the same before and after it is saved.
+    dataset = _table_file.pack(dataset)
+    if recipe.grid.layer_height:
+        dataset = _table_file.with_variants(dataset, compute_variants(recipe, workers, report))
+    return Table(dataset, f"{recipe.name} (built in memory)")
+
+
+def compute_variants(recipe: Recipe, workers: int, report: Progress) -> dict[_variants.Variant, xr.Dataset]:
+    """A packed, coarse table for each variant of the components."""
+    coarse = replace(recipe, grid=_variants.coarse_grid(recipe.grid))
+    axes, wanted = _axes(coarse.grid, n_air_masses=12, n_pressures=3), _variants.variants_of(recipe.grid)
+
+    # Most variants leave some components as they are.
+    @cache
+    def compute(component: Component) -> dict[str, np.ndarray]:
+        once = _single_scattering(coarse, component, axes, _variants.STREAMS)
+        return once | _transfer(coarse, component, axes, _variants.STREAMS, workers, lambda done: None)
+
+    tables = {}
+    for done, variant in enumerate(wanted):
+        report("Variants", done, len(wanted))
+        parts = [
+            compute(_variants.make_variant(component, variant, wanted)) for component in recipe.components
+        ]
+        tables[variant] = _table_file.pack(_gather(coarse, axes, parts))
+    report("Variants", len(wanted), len(wanted))
+    return tables
+
+
+def _gather(recipe: Recipe, axes: dict[str, np.ndarray], parts: list[dict[str, np.ndarray]]) -> xr.Dataset:
+    """Join the components' terms."""
     variables = {
         name: (_table_file.DIMENSIONS[name], np.stack([part[name] for part in parts], axis=-2))
         for name in parts[0]
@@ -56,19 +97,10 @@ def compute_table(recipe: Recipe, streams: int, workers: int, progress: Progress
     dataset["wavelength"] = ("band", np.array(recipe.wavelength, dtype=float))
     dataset["component"] = np.array([component.id for component in recipe.components], dtype=np.int32)
     dataset["component_name"] = ("component", [component.name for component in recipe.components])
-    tabulated = [str(part.id) for part in recipe.components if part.bulk and part.bulk.phase_function]
-    note = f", given phase functions of {', '.join(tabulated)}" if tabulated else ""
-    dataset.attrs = {
-        "sensor": recipe.name,
-        "reference_wavelength_nm": float(recipe.reference_wavelength),
-        "default_components": np.array(recipe.default_components, dtype=np.int32),
-        "source": f"pyaod {__version__}, sasktran2 {version('sasktran2')}, {streams} streams{note}",
-    }
-    # Packing now makes the table the same before and after it is saved.
-    return Table(_table_file.pack(dataset), f"{recipe.name} (built in memory)")
+    return dataset
 
 
-def _axes(grid: Grid) -> dict[str, np.ndarray]:
+def _axes(grid: Grid, n_air_masses: int = 32, n_pressures: int = 11) -> dict[str, np.ndarray]:
     """The given nodes, and finer ones for the terms that vary quickly but cost little."""
     first, last = grid.zenith[0], grid.zenith[-1]
     longest = 1 / cosine(last) + 1 / cosine(grid.max_view_zenith)
@@ -80,9 +112,9 @@ def _axes(grid: Grid) -> dict[str, np.ndarray]:
         "relative_azimuth": grid.relative_azimuth,
         "surface_pressure": grid.surface_pressure,
         "fine_zenith": np.interp(np.sin(np.linspace(0, np.pi / 2, 49)), (0, 1), (first, last)),
-        "fine_pressure": np.linspace(grid.surface_pressure[0], grid.surface_pressure[-1], 11),
+        "fine_pressure": np.linspace(grid.surface_pressure[0], grid.surface_pressure[-1], n_pressures),
         # The margins keep rounding at the grid's corners from falling outside.
-        "air_mass": np.geomspace(1.999, longest * 1.001, 32),
+        "air_mass": np.geomspace(1.999, longest * 1.001, n_air_masses),
         "scattering_angle": np.r_[np.arange(most_forward, 170, 0.5), np.linspace(170, 180, 51)],
     }
     return {name: np.array(nodes, dtype=float) for name, nodes in axes.items()}

@@ -19,6 +19,7 @@ from pyaod.optics._components import BAND_TOLERANCE, require
 from pyaod.optics._coupling import Beams
 from pyaod.optics._geometry import cosine
 from pyaod.optics._recipe import SEA_LEVEL_PRESSURE, find_components
+from pyaod.optics._variants import Variant
 
 _GEOMETRY = ("solar_zenith", "view_zenith", "relative_azimuth", "surface_pressure")
 
@@ -150,6 +151,20 @@ class Table:
                 grids[name] = nodes, _table_file.unpack(self._dataset[name])
         return grids
 
+    @cached_property
+    def _variants(self) -> dict[Variant, "Table"]:
+        """Coarse tables of the components with one quantity changed, the unchanged ones first; maybe none."""
+        tables = {
+            variant: Table(dataset, f"{self.name}, variant {variant.quantity} {variant.value:g}")
+            for variant, dataset in _table_file.split_variants(self._dataset).items()
+        }
+        for table in tables.values():
+            for name, (lowest, highest) in table.ranges.items():
+                covers = lowest <= self._ranges[name][0] and self._ranges[name][1] <= highest
+                require(covers, f"{table.name}: does not cover the table's {name}")
+            require(table.aod[-1] >= self.aod[-1], f"{table.name}: does not cover the table's aod")
+        return tables
+
     def at(
         self,
         solar_zenith: ArrayLike,
@@ -178,20 +193,37 @@ class Table:
         )
         return Atmosphere(path, transmittance, spherical_albedo, inside=~np.isnan(path[:, :, 0, 0, 0]))
 
+    def _scattered_once(
+        self, sun: np.ndarray, view: np.ndarray, azimuth: np.ndarray, pressure: np.ndarray
+    ) -> np.ndarray:
+        """The part of `at`'s path reflectance that is scattered only once."""
+        grids = dict(self._grids)
+        axes, values = grids["multiple_scattering"]
+        ends = [nodes[[0, -1]] for nodes in axes]
+        grids["multiple_scattering"] = (
+            ends,
+            np.zeros((2,) * len(axes) + values.shape[len(axes) :], np.float32),
+        )
+        return _core.read_atmosphere(list(grids.values()), sun, view, azimuth, pressure, choose_execution(1))[
+            0
+        ]
+
     @property
     def _dimming_depth(self) -> np.ndarray:
         """The aerosol's optical depth (node, component, band), less what it scatters nearly straight on."""
         dimming = self.extinction_ratio * (1 - self.single_scattering_albedo * self.asymmetry**2)
         return self.aod[:, None, None] * dimming
 
+    def _one_way(self, zenith: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+        """The transmittance (n, direction, node, component, band), for a `zenith` of shape (n, direction)."""
+        points = np.stack(np.broadcast_arrays(zenith, pressure[:, None]), axis=-1)
+        return interpolate(*self._grids["transmittance"], points, threads=1)
+
     def _beams(self, solar_zenith: np.ndarray, view_zenith: np.ndarray, pressure: np.ndarray) -> Beams:
         """The direct and diffuse parts of `at`'s transmittance, as (n, view or 1, node, component, band)."""
-        axes, values = self._grids["transmittance"]
-        zeniths, pressure = (solar_zenith[:, None], view_zenith), pressure[:, None]
-        down, up = (
-            interpolate(axes, values, np.stack(np.broadcast_arrays(zenith, pressure), axis=-1), threads=1)
-            for zenith in zeniths
-        )
+        zeniths = solar_zenith[:, None], view_zenith
+        down, up = (self._one_way(zenith, pressure) for zenith in zeniths)
+        pressure = pressure[:, None]
         by_state = (..., None, None, None)
         depth = self.rayleigh_depth * pressure[by_state] / SEA_LEVEL_PRESSURE + self._dimming_depth
         return Beams.split(down, up, depth, *(cosine(zenith)[by_state] for zenith in zeniths))

@@ -9,6 +9,7 @@ import xarray as xr
 
 from pyaod.optics._components import require
 from pyaod.optics._recipe import find_components
+from pyaod.optics._variants import UNCHANGED, USUAL, Variant
 
 _CHANNEL = ("aod", "component", "band")
 # Name: dimensions, in the order of interpolation, and meaning. The first seven are in the kernel's order.
@@ -49,6 +50,19 @@ _NUMERIC = {**DIMENSIONS, **{name: (name,) for name in (*_AXIS_UNITS, "component
 _PACKED = "multiple_scattering"
 _LOG_STEP = 5e-4
 
+# Variants repeat the layout under this prefix. They share the table's components and bands.
+_VARIANT = "variant_"
+_SHARED = ("component", "band", "component_name", "rayleigh_depth", "wavelength")
+_VARIED = [name for name in (*_VARIABLES, *_AXIS_UNITS) if name not in _SHARED]
+_VARIANT_DIMENSIONS = {
+    **{
+        _VARIANT + name: ("variant",) * (name in _VARIABLES)
+        + tuple(axis if axis in _SHARED else _VARIANT + axis for axis in _NUMERIC[name])
+        for name in _VARIED
+    },
+    **{_VARIANT + name: ("variant",) for name in Variant._fields},
+}
+
 
 def pack(dataset: xr.Dataset) -> xr.Dataset:
     """The dataset as it is stored, from one that holds physical values."""
@@ -69,6 +83,32 @@ def pack(dataset: xr.Dataset) -> xr.Dataset:
     )
 
 
+def with_variants(dataset: xr.Dataset, variants: dict[Variant, xr.Dataset]) -> xr.Dataset:
+    """Add packed tables of one grid."""
+    first, (quantities, values, usual) = next(iter(variants.values())), zip(*variants, strict=True)
+    added: dict[str, Any] = {
+        "variant_quantity": ("variant", list(quantities), {"long_name": "what is changed"}),
+        "variant_value": ("variant", list(values), {"long_name": "its value"}),
+        "variant_usual": ("variant", list(usual), {"long_name": "its value in the other variants"}),
+    }
+    for name in _VARIED:
+        stored = (
+            np.stack([each[name] for each in variants.values()]) if name in _VARIABLES else first[name].data
+        )
+        added[_VARIANT + name] = _VARIANT_DIMENSIONS[_VARIANT + name], stored, first[name].attrs
+    return dataset.assign(added)
+
+
+def split_variants(dataset: xr.Dataset) -> dict[Variant, xr.Dataset]:
+    """The reverse: each variant as a table of its own."""
+    if "variant_value" not in dataset:
+        return {}
+    names = {_VARIANT + name: name for name in _VARIED}
+    stacked = dataset[[*names, *(name for name in _SHARED if name in dataset.variables)]].rename(names)
+    labels = zip(*(dataset[_VARIANT + name].to_numpy().tolist() for name in Variant._fields), strict=True)
+    return {Variant(*label): stacked.isel(variant=at) for at, label in enumerate(labels)}
+
+
 def unpack(variable: xr.DataArray) -> np.ndarray:
     """Physical values as contiguous float32."""
     if variable.name != _PACKED:
@@ -80,12 +120,9 @@ def unpack(variable: xr.DataArray) -> np.ndarray:
 def encoding(dataset: xr.Dataset) -> dict[str, dict[str, object]]:
     compressed = {"zlib": True, "complevel": 6, "shuffle": True, "_FillValue": None}
     return {
-        name: {
-            **compressed,
-            "chunksizes": (1, *dataset[name].shape[1:]) if name == _PACKED else dataset[name].shape,
-        }
-        for name, dimensions in DIMENSIONS.items()
-        if len(dimensions) > len(_CHANNEL)
+        str(name): {**compressed, "chunksizes": (1, *values.shape[1:]) if name == _PACKED else values.shape}
+        for name, values in dataset.data_vars.items()
+        if values.ndim > len(_CHANNEL)
     }
 
 
@@ -96,9 +133,16 @@ def read_shipped(path: Path) -> xr.Dataset:
         names = [name for name in holder.attrs if name[0].islower()]  # the rest are netCDF's own
         return {name: np.squeeze(holder.attrs[name]).tolist() for name in names}
 
+    def values(variable: Any) -> np.ndarray:
+        return (variable.asstr() if variable.dtype.kind == "O" else variable)[...]
+
     with open(path, "rb") as stream, h5py.File(stream) as file:
-        variables = {name: (axes, file[name][...], attributes(file[name])) for name, axes in _NUMERIC.items()}
-        variables["component_name"] = (("component",), file["component_name"].asstr()[...], {})
+        layout = _NUMERIC | {"component_name": ("component",)} | _VARIANT_DIMENSIONS
+        variables = {
+            name: (axes, values(file[name]), attributes(file[name]))
+            for name, axes in layout.items()
+            if name in file
+        }
         return xr.Dataset(variables, attrs=attributes(file))
 
 
@@ -133,3 +177,24 @@ def check(dataset: xr.Dataset) -> None:
     held = dataset["component"].to_numpy().tolist()
     find_components(held, held)
     find_components(np.ravel(dataset.attrs["default_components"]).tolist(), held)
+    if any(str(name).startswith(_VARIANT) for name in dataset.variables):
+        _check_variants(dataset)
+
+
+def _check_variants(dataset: xr.Dataset) -> None:
+    """Their values are checked when each becomes a table."""
+    for name, dimensions in _VARIANT_DIMENSIONS.items():
+        require(name in dataset.variables, f"the variable {name} is missing")
+        require(dataset[name].dims == dimensions, f"{name} must have the dimensions {', '.join(dimensions)}")
+    for name in "variant_value", "variant_usual":
+        values = dataset[name].to_numpy()
+        require(values.dtype.kind in "fiu" and np.isfinite(values).all(), f"{name} must hold numbers")
+    variants = list(split_variants(dataset))
+    require(
+        [each.quantity for each in variants[:2]] == [UNCHANGED, USUAL],
+        f"variant_quantity must start with {UNCHANGED} and {USUAL}",
+    )
+    require(
+        len(variants) == dataset.sizes["variant"] and all(each.value != each.usual for each in variants[2:]),
+        "a variant is repeated",
+    )

@@ -39,6 +39,7 @@ _DESCRIBED = (
     "threshold",
     "priors",
     "screen_cloud",
+    "scene_wide",
 )
 
 
@@ -54,8 +55,9 @@ def make_request(options: Options) -> Request:
     if options.ground is not None:
         _require_option("ground", method)
 
-    if not isinstance(options.screen_cloud, bool | np.bool_):
-        raise InputError(f"screen_cloud must be True or False, not {options.screen_cloud!r}")
+    for name in "screen_cloud", "scene_wide":
+        if not isinstance(getattr(options, name), bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {getattr(options, name)!r}")
 
     def chosen(name: str, choices: tuple[str, ...]) -> str:
         value = getattr(options, name)
@@ -94,6 +96,7 @@ def make_request(options: Options) -> Request:
         priors=method.priors if priors == "auto" else priors,
         calibration=_as_calibration(options.calibration, method),
         screen_cloud=bool(options.screen_cloud),
+        scene_wide=bool(options.scene_wide),
         save_draws=bool(options.save_draws),
         seed=int(options.seed),
     )

@@ -18,9 +18,10 @@ from pyaod.retrieval._options import Patches, Sampling, SteepestDescent, Subchai
 from pyaod.retrieval._request import describe, make_request
 from pyaod.retrieval.methods._method import Task
 from pyaod.retrieval.methods.bar._options import Bar
+from pyaod.retrieval.methods.hierarchical._solve import estimates_scene_wide
 from pyaod.retrieval.problem._gather import SceneLike, gather_pixels, why_empty
 from pyaod.retrieval.result._assemble import assemble_result, no_solution
-from pyaod.retrieval.result._layout import FLAGS
+from pyaod.retrieval.result._layout import FLAGS, SCENE_WIDE
 from pyaod.retrieval.surfaces import choose_surface
 from pyaod.sensors._tables import TableLike
 
@@ -45,6 +46,7 @@ def retrieve(
     priors: str = "auto",
     calibration: Calibration | str | os.PathLike[str] | None = None,
     screen_cloud: bool = True,
+    scene_wide: bool = True,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -62,6 +64,10 @@ def retrieve(
     `start` about the mode ("auto"), at "random" or from "subchains". "map" takes the `descent` "newton" or
     "published". Both take a `wind`, and `ground` measurements: a table with aod, latitude and longitude
     (or y and x), and optionally time and aod_sd.
+
+    Over land seen from several views, both first estimate what the whole scene shares: the aerosol's height,
+    its particles and the instrument's gains. `scene_wide=False` leaves that out, and mixes linearly as the
+    papers do.
 
     Three options are for a scene with one view. `priors` is "regional" (they know towns, mixed cells, and
     where dust is likely), "published" (the papers'), or "auto": regional for "mcmc" and "map" alone.
@@ -86,6 +92,7 @@ def retrieve(
             priors=priors,
             calibration=calibration,
             screen_cloud=screen_cloud,
+            scene_wide=scene_wide,
             seed=seed,
         )
     )
@@ -109,6 +116,7 @@ def retrieve(
         solution = _one_view.finish(pixels, survey, request.method.solve(task), request)
     promised = [*request.method.variables, *["aod_draws"] * request.save_draws]
     promised += ["calibration_weight"] * (request.calibration is not None)
+    promised += list(SCENE_WIDE) * estimates_scene_wide(pixels, request)
     result = assemble_result(pixels, solution, promised, request.sampling.chains)
     note(
         **{

@@ -135,6 +135,7 @@ def _grid(section: _Section, base: Grid) -> Grid:
         section.one("max_view_zenith", float, steepest_view),
         section.many("relative_azimuth", float, base.relative_azimuth),
         section.many("surface_pressure", float, base.surface_pressure),
+        section.many("layer_height", float, base.layer_height),
     )
 
 

@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pyaod
-from benchmarks.land_accuracy import compare, pooled_scores, reference_scenes
+from benchmarks.land_accuracy import compare, pooled_scores, reference_files
 from benchmarks.land_scenes import make_scene
 
 
@@ -18,7 +19,7 @@ def fields():
 @pytest.mark.filterwarnings("ignore:.*reached its limit")
 @pytest.mark.parametrize("method", ["map", pytest.param("mcmc", marks=pytest.mark.slow)])
 def test_the_reference_scenes(data_folder, method):
-    scores = pooled_scores(compare(*pair, method=method) for pair in reference_scenes())
+    scores = pooled_scores(pd.concat(compare(path, method=method) for path in reference_files()))
     assert scores["retrieved %"] >= 99 and scores["RMSE"] <= 0.05
     assert scores["in 0.05|20 %"] >= 92 and scores["in 0.03|10 %"] >= 80
     assert 80 <= scores["coverage %"] <= 97
@@ -49,7 +50,7 @@ def test_a_gradient_of_thick_aerosol_is_not_taken_for_the_grounds_contrast(seed)
 
 
 def test_the_common_error_does_not_average_away(fields):
-    result = pyaod.retrieve(fields[0], method="map")
+    result = pyaod.retrieve(fields[0], method="map", scene_wide=False)
     assert (result.aod_common_sd >= 0.05 * result.aod).sum() == result.aod.count()
     assert (result.aod_sd > result.aod_common_sd).sum() == result.aod.count()
 

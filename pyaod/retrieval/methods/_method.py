@@ -38,6 +38,7 @@ class Request:
     priors: str  # "regional" or "published"
     calibration: Calibration | None
     screen_cloud: bool
+    scene_wide: bool
     save_draws: bool
     seed: int
 

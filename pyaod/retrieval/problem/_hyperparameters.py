@@ -65,8 +65,8 @@ class Hyperprior:
 
     def alpha_evidence(self, log_mixing: np.ndarray) -> tuple[np.ndarray, float]:
         """The sum of log mixing and the number of pixels, the prior's included."""
-        alpha = 1 if self.expected_alpha is None else self.expected_alpha
-        usual = digamma(alpha) - digamma(log_mixing.shape[-1])
+        alpha = np.ones(log_mixing.shape[-1]) if self.expected_alpha is None else self.expected_alpha
+        usual = digamma(alpha) - digamma(alpha.sum())
         return log_mixing + self.alpha_weight * usual, self.n_pixels + self.alpha_weight
 
     def noise_level(self, precision: np.ndarray) -> tuple[float, np.ndarray]:

@@ -32,6 +32,8 @@ class Surface(ABC):
     """How often the covariance is remade from a rough retrieval."""
     shared_part = 0.0
     """The part of its standard deviation that neighbouring pixels have in common; 0 if it is known."""
+    has_gain_errors = True
+    """False where the instrument's gains have been estimated and taken into `reflectance`."""
 
     @abstractmethod
     def reflectance(self, chunk: Chunk, execution: Execution) -> np.ndarray:

@@ -107,8 +107,9 @@ def build_problem(
             if surface.shared_part:
                 sky = _sky(pixels, chunk, guess, serial)
                 covariance = covariance + surface.covariance(index, sky)
-                by_band = noise.calibration * calibration_response[index]
-                covariance += by_band @ by_band.transpose(0, 2, 1)
+                if surface.has_gain_errors:
+                    by_band = noise.calibration * calibration_response[index]
+                    covariance += by_band @ by_band.transpose(0, 2, 1)
             whitener = _whitener(covariance, valid)
             rows = difference.reshape(len(index), -1, n_channels)
             difference = (rows @ whitener.transpose(0, 2, 1)).reshape(difference.shape)

@@ -11,7 +11,7 @@ from pyaod._profile import stage
 from pyaod._scene_layout import COORDINATES
 from pyaod._version import __version__
 from pyaod.retrieval.problem._pixels import Pixels
-from pyaod.retrieval.result._layout import AOD_NAME, FLAGS, LAYOUT
+from pyaod.retrieval.result._layout import AOD_NAME, FLAGS, LAYOUT, PARTICLE_CHANGES
 from pyaod.retrieval.result._optics import particle_optics
 from pyaod.retrieval.result._solution import QUANTILES, Doubts, Solution
 
@@ -26,12 +26,13 @@ def assemble_result(
     n_bands, n_views = pixels.scene.reflectance.shape[2:]
     mixing = pixels.by_component(solution.mixing)
     mixing[np.isnan(solution.aod)] = np.nan
+    changes = {name: solution.variables[name] for name in PARTICLE_CHANGES if name in solution.variables}
     values = {
         "aod": solution.aod,
         "aod_sd": solution.aod_sd,
         "aod_quantile": solution.aod_quantile,
         "mixing": mixing,
-        **particle_optics(pixels.table, solution.aod, mixing),
+        **particle_optics(pixels.table, solution.aod, mixing, changes),
         "chi_square": solution.chi_square / solution.n_fitted,
         **solution.variables,
         "kappa": np.array(solution.kappa),
@@ -88,7 +89,10 @@ def _lay_out(pixels: Pixels, values: dict[str, np.ndarray], flags: np.ndarray) -
     variables = {}
     for name, array in values.items():
         dimensions, long_name = LAYOUT[name]
-        attributes: dict[str, Any] = {"long_name": long_name, "units": "1"}
+        attributes: dict[str, Any] = {
+            "long_name": long_name,
+            "units": "km" if name.startswith("layer_height") else "1",
+        }
         if "y" in dimensions:
             axis = dimensions.index("y")
             on_map = np.full(

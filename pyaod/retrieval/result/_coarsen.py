@@ -11,11 +11,12 @@ from pyaod.retrieval.problem._aggregate import (
     mean_of_samples,
     mean_time,
 )
-from pyaod.retrieval.result._layout import FLAGS, require_maps
+from pyaod.retrieval.result._layout import FLAGS, SCENE_WIDE, require_maps
 
 # Shares of the AOD, and what is nearly so, are weighted by it.
 _WEIGHTED = "mixing", "angstrom_exponent", "single_scattering_albedo"
 _AVERAGED = "aod", "aod_sd", "aod_common_sd", "aod_quantile", "aod_draws", "chi_square", "latitude"
+_FITTED = [name for name, (dimensions, _) in SCENE_WIDE.items() if "y" in dimensions]
 
 
 def coarsen_result(result: xr.Dataset, resolution: float = 17.6, *, min_share: float = 0.25) -> xr.Dataset:
@@ -44,7 +45,7 @@ def coarsen_result(result: xr.Dataset, resolution: float = 17.6, *, min_share: f
         dimensions = old.transpose("y", "x", ...).dims
         coarse[name] = xr.Variable(dimensions, values.astype(old.dtype), old.attrs).transpose(*old.dims)
 
-    for name in (name for name in (*_AVERAGED, *_WEIGHTED) if name in result):
+    for name in (name for name in (*_AVERAGED, *_FITTED, *_WEIGHTED) if name in result):
         values = samples(name)
         weight = np.where(used | (name == "latitude"), aod + 1e-9 if name in _WEIGHTED else 1, np.nan)
         weight = (weight / mean_of_samples(weight)[..., None]).reshape(

@@ -16,7 +16,25 @@ FLAGS = {
 
 AOD_NAME = "atmosphere_optical_thickness_due_to_ambient_aerosol_particles"
 _MAP, _TRACE = ("y", "x"), ("chain", "iteration")
+_ESTIMATED = {
+    "layer_height": (_MAP, "mean height of the aerosol above the ground"),
+    "real_index_change": (_MAP, "added to the real refractive index of the spherical components"),
+    "log_fine_radius_change": (_MAP, "added to the logarithm of the fine components' radii"),
+    "log_fine_width_change": (_MAP, "added to the logarithm of the fine components' widths in log radius"),
+    "coarse_absorption_change": (_MAP, "added to the square root of the coarse spheres' imaginary index"),
+    "gain": (("band", "view"), "measured reflectance over the true one"),
+}
+PARTICLE_CHANGES = [name for name in _ESTIMATED if name.endswith("_change")]
+# What a result holds where scene-wide unknowns are estimated.
+SCENE_WIDE = {
+    **_ESTIMATED,
+    **{
+        f"{name}_sd": (_ESTIMATED.get(name, (_MAP,))[0], f"standard deviation of {name}")
+        for name in (*_ESTIMATED, "angstrom_exponent", "single_scattering_albedo")
+    },
+}
 LAYOUT = {
+    **SCENE_WIDE,
     "aod": (_MAP, "aerosol optical depth"),
     "aod_sd": (_MAP, "standard deviation of aod"),
     "aod_common_sd": (_MAP, "the part of aod_sd that is common to the scene"),

@@ -2,28 +2,36 @@
 
 import numpy as np
 
+from pyaod._mixture import Changes, component_optics
 from pyaod.optics._table import Table
 
 # The Angstrom exponent is fitted to the bands below this wavelength, in nm.
 _ANGSTROM_LIMIT = 1100
+_BATCH = 2048
 
 
-def particle_optics(table: Table, aod: np.ndarray, mixing: np.ndarray) -> dict[str, np.ndarray]:
+def particle_optics(
+    table: Table, aod: np.ndarray, mixing: np.ndarray, changes: Changes | None = None
+) -> dict[str, np.ndarray]:
     """Return each pixel's Angstrom exponent and albedo. `mixing` runs over all of the table's components."""
-
-    def mixture(by_node: np.ndarray) -> np.ndarray:
-        at_aod = np.stack([np.interp(aod, table.aod, values) for values in by_node.T], axis=1)
-        return (mixing * at_aod).sum(axis=1)
-
+    extinction, albedo = mixture_spectra(table, aod, mixing, changes or {})
     green = np.abs(table.wavelength - table.reference_wavelength).argmin()
-    extinction = table.extinction_ratio
-    albedo = mixture((extinction * table.single_scattering_albedo)[:, :, green]) / mixture(
-        extinction[:, :, green]
-    )
+    return {
+        "angstrom_exponent": angstrom_exponent(extinction, table.wavelength),
+        "single_scattering_albedo": albedo[:, green],
+    }
 
-    by_band = np.stack([mixture(extinction[:, :, band]) for band in range(len(table.wavelength))], axis=-1)
-    exponent = angstrom_exponent(by_band, table.wavelength)
-    return {"angstrom_exponent": exponent, "single_scattering_albedo": albedo}
+
+def mixture_spectra(table: Table, aod: np.ndarray, mixing: np.ndarray, changes: Changes) -> np.ndarray:
+    """Return the extinction ratio and the albedo, as (2, pixel, band)."""
+    spectra = np.empty((2, len(aod), len(table.wavelength)))
+    for first in range(0, len(aod), _BATCH):
+        some = slice(first, first + _BATCH)
+        own = {name: np.broadcast_to(values, aod.shape)[some] for name, values in changes.items()}
+        extinction, albedo, _ = component_optics(table, aod[some], own)
+        spectra[:, some] = np.einsum("qpmb,pm->qpb", [extinction, extinction * albedo], mixing[some])
+    spectra[1] = np.minimum(spectra[1] / spectra[0], 1)
+    return spectra
 
 
 def angstrom_exponent(extinction: np.ndarray, wavelength: np.ndarray) -> np.ndarray:

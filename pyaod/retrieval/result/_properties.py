@@ -1,15 +1,19 @@
 """What follows from a result's AOD and mixing: spectra, kinds of particle and sizes."""
 
 import os
+import warnings
+from importlib.util import find_spec
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from pyaod._mixture import variant_quantities
 from pyaod.errors import InputError
 from pyaod.optics import Component, Mode, Table, component_scattering
-from pyaod.retrieval.result._layout import require_maps
-from pyaod.retrieval.result._optics import angstrom_exponent
+from pyaod.optics._variants import vary
+from pyaod.retrieval.result._layout import PARTICLE_CHANGES, require_maps
+from pyaod.retrieval.result._optics import angstrom_exponent, mixture_spectra
 from pyaod.sensors._description import Sensor, builtin_sensor, published_extinction
 from pyaod.sensors._tables import TableLike, open_table
 from pyaod.sensors._toml import read_sensor
@@ -33,13 +37,12 @@ def aerosol_properties(
     all_bands = _table_of(result, table)
     lookup = all_bands.select(wavelength=result.get("wavelength"))
 
-    def mixture(by_node: np.ndarray) -> np.ndarray:
-        """(node, component, band) as (y, x, band)."""
-        weights = _node_weights(aod, lookup.aod)
-        return np.einsum("yxk,yxm,kmb->yxb", weights, mixing, by_node, optimize=True)
-
-    extinction = mixture(lookup.extinction_ratio)
-    albedo = mixture(lookup.extinction_ratio * lookup.single_scattering_albedo) / extinction
+    known = np.isfinite(aod)
+    changes = {name: values[known] for name, values in _changes(result).items()}
+    if missing := set(changes) - set(variant_quantities(lookup)):
+        raise InputError(f"the result's table is needed: {lookup.name} has no variants for {min(missing)}")
+    extinction, albedo = spectra = np.full((2, *aod.shape, len(lookup.wavelength)), np.nan)
+    spectra[:, known] = mixture_spectra(lookup, aod[known], mixing[known], changes)
     is_fine = (
         angstrom_exponent(all_bands.extinction_ratio[np.abs(lookup.aod - 0.5).argmin()], all_bands.wavelength)
         > _FINE_ANGSTROM
@@ -78,14 +81,15 @@ def size_distribution(
     """The column's volume of particles, dV/dln(r) in um3/um2, on (y, x, radius).
 
     `radius` is in um: by default AERONET's 22 radii from 0.05 to 15. Other components than MISR's need the
-    `tables` extra, and those of a table of one's own the `sensor` that describes them.
+    `tables` extra, and those of a table of one's own the `sensor` that describes them. Fitted changes of
+    the particles are taken at their median over the scene.
     """
     aod, mixing = _aerosol(result)
     radii = np.geomspace(0.05, 15, 22) if radius is None else np.atleast_1d(np.asarray(radius, dtype=float))
     if radii.ndim != 1 or not (np.isfinite(radii) & (radii > 0)).all():
         raise InputError("radius must be a list of positive radii in um")
     wavelength = float(result["aod"].attrs.get("wavelength_nm", np.nan))
-    components = _components_of(result, sensor)
+    components = _as_fitted(_components_of(result, sensor), _changes(result))
     per_aod = np.array(
         [[_volume_per_aod(part, loading, wavelength, radii) for part in components] for loading in _LOADINGS]
     )
@@ -111,6 +115,27 @@ def _aerosol(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     return result["aod"].transpose("y", "x").to_numpy(), result["mixing"].transpose(
         "y", "x", "component"
     ).to_numpy()
+
+
+def _changes(result: xr.Dataset) -> dict[str, np.ndarray]:
+    """The maps of what was fitted of the particles."""
+    return {
+        name: result[name].transpose("y", "x").to_numpy()
+        for name in PARTICLE_CHANGES
+        if name in result and result[name].notnull().any()
+    }
+
+
+def _as_fitted(components: tuple[Component, ...], changes: dict[str, np.ndarray]) -> tuple[Component, ...]:
+    if changes and not find_spec("sasktran2"):
+        warnings.warn(
+            "without the `tables` extra, the sizes leave out the fitted changes of the particles",
+            stacklevel=3,
+        )
+        return components
+    for name, values in changes.items():
+        components = tuple(vary(part, name, float(np.nanmedian(values))) for part in components)
+    return components
 
 
 def _node_weights(aod: np.ndarray, nodes: np.ndarray) -> np.ndarray:

@@ -18,6 +18,15 @@ SURFACES = ("auto", "known", "land", "projection")
 _MIN_LAND_VIEWS = 3
 
 
+def takes_land_model(choice: str, pixels: Pixels) -> bool:
+    """Whether `choose_surface` gives Land."""
+    if pixels.scene.surface_reflectance is not None or pixels.n_views < _MIN_LAND_VIEWS:
+        return False
+    return choice == "land" or (
+        choice == "auto" and not relation_for(pixels.instrument, pixels.scene.wavelength)
+    )
+
+
 @stage("surface")
 def choose_surface(choice: str, samples: Scene, factor: int, pixels: Pixels) -> Surface:
     """`samples` is the scene as it was before `factor` squared of them were averaged into each pixel."""

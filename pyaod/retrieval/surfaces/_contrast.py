@@ -28,6 +28,7 @@ class Contrast:
     """Scatter of the samples about their mean in 4.4 km cells, and each pixel's darkest sample."""
 
     def __init__(self, samples: Scene, factor: int, pixels: Pixels) -> None:
+        self.samples, self.factor = samples, factor
         darkest = np.fmin.reduce(usable_samples(samples.reflectance, factor), axis=2)
         self.darkest = pixels.take(darkest).transpose(0, 2, 1).reshape(len(pixels), -1)
 

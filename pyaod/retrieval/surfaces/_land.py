@@ -40,12 +40,12 @@ class _LandSurface(Lambertian):
 
     def __init__(self, pixels: Pixels, contrast: Contrast) -> None:
         super().__init__(np.zeros((len(pixels), len(pixels.scene.wavelength))))
-        self._pixels, self._contrast = pixels, contrast
+        self._pixels, self.contrast = pixels, contrast
 
     def max_aod(self, chunk: Chunk) -> np.ndarray:
         """The dark-pixel limit: beyond it, every component alone outshines the pixel's darkest sample."""
         index, nodes = chunk.index, chunk.table.aod
-        darkest = np.maximum(self._contrast.darkest[index], 1e-4).reshape(
+        darkest = np.maximum(self.contrast.darkest[index], 1e-4).reshape(
             len(index), -1, 1, 1, self.mean.shape[1]
         )
         ratio = chunk.atmosphere.path_reflectance / darkest
@@ -75,6 +75,13 @@ class Land(_LandSurface):
         return np.where(self._has_contrast, *_COMMON_SHARE)
 
     def covariance(self, index: np.ndarray, sky: Sky) -> np.ndarray:
+        aerosol_path = np.where(
+            self._pixels.valid[index].reshape(sky.path.shape), sky.path - sky.clean_path, 0
+        )
+        return self.ground_covariance(index, sky) + _path_covariance(aerosol_path, self._nearness(index))
+
+    def ground_covariance(self, index: np.ndarray, sky: Sky) -> np.ndarray:
+        """The same without the table's error."""
         pixels = self._pixels
         valid = pixels.valid[index].reshape(sky.path.shape)
         transmittance = np.where(valid, sky.transmittance, 1)
@@ -87,21 +94,16 @@ class Land(_LandSurface):
         covariance = self._shape_covariance(
             signal, ground / brightness - 1, self._directness(index, sky), valid, nearness
         )
-        if self._contrast.is_available:
+        if self.contrast.is_available:
             other = self._contrast_covariance(index, signal, valid, nearness)
             # The product of two Gaussians.
             covariance = other @ np.linalg.solve(other + covariance, covariance)
-        return covariance + _path_covariance(np.where(valid, sky.path - sky.clean_path, 0), nearness)
+        return covariance
 
     def _nearness(self, index: np.ndarray) -> np.ndarray:
-        """Correlation (pixel, view, view) of a smooth function of the viewing direction."""
         scene, pixels = self._pixels.scene, self._pixels
         at = pixels.row[index], pixels.column[index]
-        position = np.nan_to_num(scene.view_zenith[at] * np.exp(1j * np.radians(scene.relative_azimuth[at])))
-        distance = np.abs(position[:, :, None] - position[:, None, :])
-        return (1 - _ROUGH_SHARE) * np.exp(-0.5 * (distance / _SMOOTH_DEGREES) ** 2) + _ROUGH_SHARE * np.eye(
-            position.shape[1]
-        )
+        return view_nearness(scene.view_zenith[at], scene.relative_azimuth[at])
 
     def _directness(self, index: np.ndarray, sky: Sky) -> np.ndarray:
         """How much of the surface's angular shape survives: diffuse light evens it out."""
@@ -154,7 +156,7 @@ class Land(_LandSurface):
 
     def _contrast_root(self, index: np.ndarray, n_views: np.ndarray) -> np.ndarray:
         """Scaled by its leading eigenvalue. Where only noise and the aerosol vary, it rules nothing out."""
-        scatter, freedom, smooth_variance = self._contrast.scatter(index, _POOLING_RADIUS)
+        scatter, freedom, smooth_variance = self.contrast.scatter(index, _POOLING_RADIUS)
         variance, direction = np.linalg.eigh(scatter)
         lower_middle = scatter.shape[-1] - 1 - n_views // 2
         noise = np.take_along_axis(variance, lower_middle[..., None].clip(0), axis=-1)
@@ -176,12 +178,20 @@ class Projection(_LandSurface):
     n_refinements = 0
 
     def covariance(self, index: np.ndarray, sky: Sky) -> np.ndarray:
-        variance, direction = np.linalg.eigh(self._contrast.scatter(index, 0).covariance)
+        variance, direction = np.linalg.eigh(self.contrast.scatter(index, 0).covariance)
         total = variance.sum(axis=-1, keepdims=True)
         larger = total - variance.cumsum(axis=-1)
         leading = direction * (larger <= _EXPLAINED_VARIANCE * total)[..., None, :]
         size = (self._pixels.reflectance[index].reshape(sky.path.shape) ** 2).sum(axis=1)
         return _by_channel(_BRIGHTNESS**2 * size[..., None, None] * leading @ leading.swapaxes(-1, -2))
+
+
+def view_nearness(view_zenith: np.ndarray, relative_azimuth: np.ndarray) -> np.ndarray:
+    """Correlation (place, view, view) of a smooth function of the viewing direction."""
+    position = np.nan_to_num(view_zenith * np.exp(1j * np.radians(relative_azimuth)))
+    distance = np.abs(position[:, :, None] - position[:, None, :])
+    smooth = np.exp(-0.5 * (distance / _SMOOTH_DEGREES) ** 2)
+    return (1 - _ROUGH_SHARE) * smooth + _ROUGH_SHARE * np.eye(position.shape[1])
 
 
 def _path_covariance(aerosol_path: np.ndarray, nearness: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ and shape only the forward peak of the phase function.
 """
 
 from pyaod.optics._components import BulkOptics, Component, Layer, Mode, Spectrum
+from pyaod.optics._recipe import Grid
 from pyaod.sensors._description import Sensor
 
 WAVELENGTH = (446.34, 557.54, 671.75, 866.51)
@@ -95,6 +96,7 @@ DESCRIPTION = Sensor(
     rayleigh_depth=RAYLEIGH_DEPTH,
     components=tuple(COMPONENTS[id_] for id_ in STANDARD_COMPONENTS),
     default_components=STANDARD_COMPONENTS,
+    grid=Grid(layer_height=(0.75, 2.5, 6.0)),
 )
 
 

@@ -17,7 +17,7 @@ from pyaod.retrieval.problem._whitening import Problem
 from pyaod.retrieval.result._solution import QUANTILES
 
 # Particle shape and absorption, layer height and linear mixing, as a share of the AOD.
-_AEROSOL_MODEL = 0.05
+AEROSOL_MODEL = 0.05
 # A shared error moves the mixing of all pixels at once, so alpha holds it no more firmly than this.
 _FREE_ALPHA = 0.5
 # This share of the common error varies from place to place, so that no site can measure it.
@@ -31,15 +31,21 @@ class CommonError(NamedTuple):
 
     correction: np.ndarray
     sd: np.ndarray
+    local_sd: np.ndarray | float = 0.0
+    """A further spread that only nearby pixels share."""
 
 
-def common_error(problem: Problem, fit: Fit, aod: np.ndarray) -> CommonError:
-    return CommonError(np.zeros_like(aod), np.linalg.norm(_responses(problem, fit, aod), axis=1))
+def common_error(problem: Problem, fit: Fit, aod: np.ndarray, known_sd: np.ndarray | None) -> CommonError:
+    """`known_sd` is its standard deviation, where a fit of the scene-wide unknowns has given that."""
+    sd = np.linalg.norm(_responses(problem, fit, aod), axis=1) if known_sd is None else known_sd
+    return CommonError(np.zeros_like(aod), sd)
 
 
-def measured_common_error(problem: Problem, fit: Fit, sites: Sites) -> CommonError:
+def measured_common_error(
+    problem: Problem, fit: Fit, sites: Sites, known_sd: np.ndarray | None
+) -> CommonError:
     """The same, given how far the sites lie from a fit that has not seen them."""
-    responses = _responses(problem, fit, fit.mode.aod)
+    responses = _responses(problem, fit, fit.mode.aod) if known_sd is None else known_sd[:, None].copy()
     regional = _REGIONAL_SHARE * np.linalg.norm(responses, axis=1)
     responses *= np.sqrt(1 - _REGIONAL_SHARE**2)
     at_sites = responses[sites.pixel]
@@ -76,7 +82,7 @@ def _responses(problem: Problem, fit: Fit, aod: np.ndarray) -> np.ndarray:
     gain_error = problem.pixels.instrument.noise.calibration
     calibration = gain_error * np.einsum("pc,pcb->pb", gain[:, : by_band.shape[1]], by_band)
     surface = problem.surface.common_share() / np.sqrt(curvature)
-    responses = np.column_stack([calibration, _AEROSOL_MODEL * aod, surface])
+    responses = np.column_stack([calibration, AEROSOL_MODEL * aod, surface])
     # No spread can pass that of a flat distribution between the bounds.
     return responses / np.maximum(np.linalg.norm(responses, axis=1) * np.sqrt(12) / upper, 1)[:, None]
 
@@ -85,14 +91,15 @@ def widen(estimate: Estimate, common: CommonError) -> Estimate:
     """Add an independent Gaussian error: to each quantile's distance from the median, in quadrature."""
     score = ndtri(QUANTILES)[:, None]
     median = estimate.aod_quantile[len(QUANTILES) // 2]
-    distance = np.hypot(estimate.aod_quantile - median, score * common.sd)
+    sd = np.hypot(common.sd, common.local_sd)
+    distance = np.hypot(estimate.aod_quantile - median, score * sd)
     variables = estimate.variables | {"aod_common_sd": common.sd}
     if "aod_draws" in variables and common.correction.any():
         variables["aod_draws"] = np.maximum(variables["aod_draws"] + common.correction.astype(np.float32), 0)
     return replace(
         estimate,
         aod=np.maximum(estimate.aod + common.correction, 0),
-        aod_sd=np.hypot(estimate.aod_sd, common.sd),
+        aod_sd=np.hypot(estimate.aod_sd, sd),
         aod_quantile=np.maximum(median + common.correction + np.sign(score) * distance, 0),
         variables=variables,
     )

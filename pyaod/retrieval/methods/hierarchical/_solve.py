@@ -17,8 +17,14 @@ from pyaod.retrieval.methods.hierarchical._map import Fit, estimate_by_descent, 
 from pyaod.retrieval.methods.hierarchical._mcmc import awaits_scene_wide, estimate_by_sampling, start_chains
 from pyaod.retrieval.methods.hierarchical._steepest import estimate_by_steepest_descent
 from pyaod.retrieval.methods.hierarchical._wind import apply_wind
+from pyaod.retrieval.methods.hierarchical.scene_wide._estimate import estimate_scene
+from pyaod.retrieval.methods.hierarchical.scene_wide._problem import anchored_problem
+from pyaod.retrieval.problem._pixels import Pixels
 from pyaod.retrieval.problem._whitening import Problem, build_problem
 from pyaod.retrieval.result._solution import Solution
+from pyaod.retrieval.surfaces import takes_land_model
+from pyaod.retrieval.surfaces._anchored import AnchoredLand
+from pyaod.retrieval.surfaces._land import Land
 
 # Rounds of descent for a fit that the wind or the sites are judged by.
 _FAIR_ROUNDS = 15
@@ -26,17 +32,30 @@ _FAIR_ROUNDS = 15
 _Solver = Callable[[Problem, Fit | None, Request, Progress], tuple[Estimate, Fit]]
 
 
+def estimates_scene_wide(pixels: Pixels, request: Request) -> bool:
+    """A scene that declares itself free of model errors has none to estimate."""
+    is_wanted = request.scene_wide and "scene_wide" in request.method.options and pixels.scene.model_error
+    return bool(is_wanted and len(pixels.slots) == 1 and takes_land_model(request.surface, pixels))
+
+
 def _solve(solver: _Solver, task: Task) -> Solution:
     pixels, request, execution, progress = task.pixels, task.request, task.execution, task.progress
     surface, ground = task.choose_surface(), request.ground
-    guess = guess_aerosol(pixels, surface, execution, progress)
-    problem = build_problem(
-        pixels, surface, execution, guess.aerosol if guess else None, spare_channel=ground is not None
-    )
-    fit = guess and guess.widened(problem.model.misfit.shape[-1])
+    spare_channel, scene = ground is not None, None
+    if estimates_scene_wide(pixels, request):
+        assert isinstance(surface, Land)
+        scene = estimate_scene(pixels, surface.contrast, progress)
+        surface = AnchoredLand(pixels, surface, scene.anchors)
+        problem, fit = anchored_problem(pixels, surface, execution, spare_channel)
+    else:
+        guess = guess_aerosol(pixels, surface, execution, progress)
+        problem = build_problem(
+            pixels, surface, execution, guess.aerosol if guess else None, spare_channel=spare_channel
+        )
+        fit = guess and guess.widened(problem.model.misfit.shape[-1])
     began = time.perf_counter()
     attributes: dict[str, float] = {}
-    common = None
+    common, known_sd = None, scene and scene.common_sd
     if request.wind is not None:
         fit = find_mode(problem, fit, _FAIR_ROUNDS)
         problem, attributes["wind_anisotropy"] = apply_wind(problem, fit, request.wind)
@@ -45,14 +64,24 @@ def _solve(solver: _Solver, task: Task) -> Solution:
         attributes["ground_sites"] = len(sites.pixel)
         if len(sites.pixel):
             fit = find_mode(problem, fit, _FAIR_ROUNDS)
-            common = measured_common_error(problem, fit, sites)
+            common = measured_common_error(problem, fit, sites, known_sd)
             # The solver works on the satellite's scale, which the correction leaves afterwards.
             observe(problem, sites._replace(aod=sites.aod - common.correction[sites.pixel]))
 
     estimate, fit = solver(problem, fit, request, progress)
     attributes["solver_seconds"] = time.perf_counter() - began
-    common = common or common_error(problem, fit, estimate.aod)
+    common = common or common_error(problem, fit, estimate.aod, known_sd)
+    if scene:
+        common = common._replace(local_sd=scene.tile_sd)
+        estimate = replace(estimate, converged=estimate.converged and scene.settled)
     solution = conclude(problem, estimate, common, fit.mode.aod)
+    if scene and isinstance(surface, AnchoredLand):
+        attributes |= scene.attributes
+        solution = replace(
+            solution,
+            mixing=surface.true_mixing(solution.mixing),
+            variables=solution.variables | scene.variables,
+        )
     return replace(solution, attributes=solution.attributes | attributes)
 
 
@@ -79,7 +108,17 @@ def _descend(problem: Problem, fit: Fit | None, request: Request, progress: Prog
 MCMC = Method(
     name="mcmc",
     solve=partial(_solve, _sample),
-    options=("surface", "sampler", "start", "sampling", "wind", "ground", "save_draws", *ONE_VIEW_OPTIONS),
+    options=(
+        "surface",
+        "sampler",
+        "start",
+        "sampling",
+        "wind",
+        "ground",
+        "scene_wide",
+        "save_draws",
+        *ONE_VIEW_OPTIONS,
+    ),
     priors="regional",
     variables=(
         *("aod_common_sd", "aod_rhat", "aod_ess", "alpha_rhat", "lag", "aod_autocorrelation"),
@@ -89,7 +128,7 @@ MCMC = Method(
 MAP = Method(
     name="map",
     solve=partial(_solve, _descend),
-    options=("surface", "start", "descent", "wind", "ground", *ONE_VIEW_OPTIONS),
+    options=("surface", "start", "descent", "wind", "ground", "scene_wide", *ONE_VIEW_OPTIONS),
     priors="regional",
     variables=("aod_common_sd",),
 )

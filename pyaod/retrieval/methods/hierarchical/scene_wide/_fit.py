@@ -1,0 +1,138 @@
+"""Gauss-Newton for the unknowns that tiles share, with each tile's own integrated out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyaod.retrieval.methods.hierarchical.scene_wide._equations import FREE_AOD, Equations, Model, Own, Shared
+
+_FIRST_AOD, _LEAST_AOD, _LONGEST_AOD_STEP = 0.2, 0.003, 0.5
+# AOD moves alone at first: far from it, the slopes by the particles are wrong.
+_ROUNDS_OF_AOD, MAX_ROUNDS, _MAX_TILE_ROUNDS = 2, 16, 6
+# Steps in standard deviations. A tile takes one more after a step under the second.
+_TOLERANCE, _TILE_TOLERANCE = 0.15, 2.0
+# The limits of Shared.scales, and how many observations hold each at its last value.
+_SCALE_RANGE, _SCALE_INERTIA = ((1, 0.3, 1), (30, 3, 15)), 2
+
+
+@dataclass(frozen=True)
+class SharedFit:
+    shared: Shared
+    own: Own
+    covariance: np.ndarray
+    """Of the aerosol's values, and then the errors."""
+    surprise: float
+    """The squared distance of the shared unknowns from their prior, in standard deviations."""
+    misfit: float
+    """Twice the negative logarithm of the evidence."""
+    settled: bool
+
+
+def fit_shared(model: Model, max_rounds: int = MAX_ROUNDS) -> SharedFit:
+    aerosol, shared, own = model.aerosol, model.start, _start(model, np.full(len(model.tiles), _FIRST_AOD))
+    n_values, share, last_step, settled = len(aerosol.mean), 1.0, np.zeros(len(aerosol.mean)), False
+    for done in range(max_rounds):
+        equations = model.linearise(shared, own, with_quantities=True)
+        whitener = np.linalg.inv(np.linalg.cholesky(equations.covariance))
+        design = whitener @ np.concatenate([equations.by_aerosol, equations.by_error], axis=2)
+        observed = (whitener @ equations.residual[..., None])[..., 0]
+        rows = design.reshape(observed.size, -1)
+        normal, pull = rows.T @ rows, rows.T @ observed.ravel()
+
+        # The errors are linear, so they are integrated out exactly.
+        of_errors = np.linalg.inv(normal[n_values:, n_values:] + np.eye(len(shared.errors)))
+        following = of_errors @ normal[n_values:, :n_values]
+        position, of_values = aerosol.most_probable(
+            shared.position,
+            normal[:n_values, :n_values] - normal[:n_values, n_values:] @ following,
+            pull[:n_values] - following.T @ pull[n_values:],
+        )
+        step = (position - shared.position) / aerosol.sd
+        if done >= _ROUNDS_OF_AOD:
+            # A step that undoes most of the last one has overshot.
+            share = (
+                max(share / 2, 0.25)
+                if step @ last_step < -0.5 * last_step @ last_step
+                else min(1.3 * share, 1)
+            )
+            position, last_step = shared.position + share * (position - shared.position), step
+        change = aerosol.values(position) - aerosol.values(shared.position)
+        errors = of_errors @ pull[n_values:] - following @ change
+        left = observed - design @ np.r_[change, errors]
+        both = np.vstack([np.eye(n_values), -following])
+        covariance = both @ of_values @ both.T
+        covariance[n_values:, n_values:] += of_errors
+
+        before, own = (
+            own,
+            _advance(model, shared, own, equations, np.einsum("pij,pi->pj", whitener, left), share),
+        )
+        if done < _ROUNDS_OF_AOD:
+            shared, own = shared._replace(errors=errors), own._replace(departure=before.departure)
+            continue
+        scales = (
+            _rescaled(shared.scales, equations, whitener, left) if done > _ROUNDS_OF_AOD else shared.scales
+        )
+        shared = Shared(position, errors, scales)
+        response = (
+            FREE_AOD**2
+            * np.einsum("pi,pik->k", (whitener @ equations.by_aod[..., None])[..., 0], design)
+            / len(left)
+        )
+        moved = abs((own.aod - before.aod).mean()) / np.sqrt(response @ covariance @ response)
+        if settled := bool(done > _ROUNDS_OF_AOD and max(moved / share, np.abs(step).max()) < _TOLERANCE):
+            break
+    surprise = float(shared.errors @ shared.errors + aerosol.surprise(shared.position))
+    volume = -2 * np.log(whitener.diagonal(axis1=1, axis2=2)).sum() - np.linalg.slogdet(of_errors)[1]
+    return SharedFit(shared, own, covariance, surprise, float(surprise + (left**2).sum() + volume), settled)
+
+
+def fit_tiles(model: Model, shared: Shared, first_aod: np.ndarray) -> tuple[Own, np.ndarray, np.ndarray]:
+    """Fit each tile alone, given what they share.
+
+    Also return the slopes (tile, shared unknown) of its AOD, and the standard deviation that is its own.
+    """
+    own, is_last = _start(model, first_aod), False
+    for done in range(1, _MAX_TILE_ROUNDS + 1):
+        is_last = is_last or done == _MAX_TILE_ROUNDS
+        equations = model.linearise(shared, own, with_quantities=is_last)
+        wanted = np.stack(
+            [equations.residual - equations.by_error @ shared.errors, equations.by_aod], axis=-1
+        )
+        pull, gain = np.moveaxis(np.linalg.solve(equations.covariance, wanted), -1, 0)
+        sd = FREE_AOD * np.sqrt((1 - FREE_AOD**2 * (gain * equations.by_aod).sum(axis=1)).clip(1e-12))
+        before, own = own, _advance(model, shared, own, equations, pull, 1.0)
+        if is_last:
+            break
+        is_last = bool(np.quantile(np.abs(own.aod - before.aod) / sd, 0.9) < _TILE_TOLERANCE)
+    design = np.concatenate([equations.by_aerosol, equations.by_error], axis=2)
+    return own, -(FREE_AOD**2) * np.einsum("pi,pik->pk", gain, design), sd
+
+
+def _start(model: Model, aod: np.ndarray) -> Own:
+    aod = aod.clip(_LEAST_AOD, model.mixtures.highest_aod / 2)
+    return Own(aod, np.zeros((len(aod), model.aerosol.n_components)), np.zeros(model.tiles.valid.shape))
+
+
+def _advance(
+    model: Model, shared: Shared, own: Own, equations: Equations, pull: np.ndarray, share: float
+) -> Own:
+    """`pull` is what the shared unknowns leave of the residual, times the inverse of its covariance."""
+    step = share * FREE_AOD**2 * (equations.by_aod * pull).sum(axis=1)
+    aod = own.aod + step.clip(-own.aod / 2 - 0.02, _LONGEST_AOD_STEP)
+    departure = model.departure(np.einsum("pik,pi->pk", equations.scaled[2], pull), shared)
+    return Own(
+        aod.clip(_LEAST_AOD, 0.98 * model.mixtures.highest_aod),
+        own.departure + share * (departure - own.departure).clip(-1, 1),
+        equations.span_variance * pull[:, : own.span_error.shape[1]],
+    )
+
+
+def _rescaled(scales: np.ndarray, equations: Equations, whitener: np.ndarray, left: np.ndarray) -> np.ndarray:
+    """MacKay's step towards the scales that make the tiles' differences most probable."""
+    ratios = []
+    for sources in equations.scaled:
+        white = whitener @ sources
+        expected = (white**2).sum() * (1 - 1 / len(left))
+        ratios.append((((left[:, None] @ white) ** 2).sum() + _SCALE_INERTIA) / (expected + _SCALE_INERTIA))
+    return np.clip(scales * np.sqrt(ratios), *_SCALE_RANGE)

@@ -1,0 +1,112 @@
+"""The unknowns that a whole scene shares. All scenes are simulated."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyaod
+from benchmarks.land_accuracy import compare, pooled_scores, reference_files
+from pyaod.optics import Table, open_table
+from pyaod.retrieval import aerosol_properties, coarsen_result
+from tests.retrieval.drawn_scenes import draw_scene
+
+THICK = 0.9
+
+
+def by_pixel(aod):
+    return aod.reshape(-1, 4, aod.shape[1] // 4, 4).mean(axis=(1, 3))
+
+
+def corner(scene, side=32):
+    return pyaod.Scene.from_dataset(scene.to_dataset().isel(y=slice(side), x=slice(side)))
+
+
+@pytest.fixture(scope="module")
+def aloft():
+    scene, aod, truth = draw_scene(2, mean_aod=THICK, layer_height=5.5)
+    with warnings.catch_warnings(action="error"):
+        return scene, by_pixel(aod), truth, pyaod.retrieve(scene, method="map")
+
+
+def test_a_layer_aloft_is_found_and_no_longer_spoils_the_aod(aloft):
+    scene, aod, truth, result = aloft
+    for name in "layer_height", "angstrom_exponent", "single_scattering_albedo":
+        assert abs(result[name].mean() - truth[name]) < 3 * result[f"{name}_sd"].mean()
+    assert result.layer_height.mean() > 4 and result.layer_height.attrs["units"] == "km"
+    fixed = pyaod.retrieve(scene, method="map", scene_wide=False)
+    assert abs((result.aod - aod).mean()) < 0.06 < 0.1 < abs((fixed.aod - aod).mean())
+    assert "layer_height" not in fixed
+    assert (result.aod_sd > result.aod_common_sd).sum() == result.aod.count()
+
+
+def test_what_follows_from_a_result_keeps_the_fitted_particles(aloft):
+    result = aloft[-1]
+    np.testing.assert_allclose(
+        aerosol_properties(result).angstrom_exponent, result.angstrom_exponent, atol=1e-4
+    )
+    assert float(coarsen_result(result).layer_height.mean()) == pytest.approx(
+        float(result.layer_height.mean())
+    )
+
+
+def test_a_cameras_gain_is_found(aloft):
+    scene, *_, before = aloft
+    gain = np.where(np.arange(9) == 2, 1.03, 1)
+    after = pyaod.retrieve(replace(scene, reflectance=scene.reflectance * gain), method="map")
+    change = (after.gain - before.gain).mean("band").to_numpy()
+    # The prior allows a camera 1 %, so it holds back a part.
+    assert change.argmax() == 2 and 0.015 < change[2] - np.median(change) < 0.035
+    assert abs((after.aod - before.aod).mean()) < 0.03
+
+
+def test_both_methods_agree(aloft):
+    scene = corner(aloft[0])
+    sampled, mode = (pyaod.retrieve(scene, method=method) for method in ("mcmc", "map"))
+    assert abs(sampled.aod - mode.aod).max() < 0.03
+    np.testing.assert_array_equal(sampled.layer_height, mode.layer_height)
+
+
+def test_the_height_changes_slowly_along_a_run_of_blocks():
+    low, high = (draw_scene(2, mean_aod=THICK, layer_height=height)[0] for height in (1.0, 5.5))
+    parts = [each.to_dataset().isel(x=slice(32)) for each in (low, low, high, high)]
+    run = replace(
+        pyaod.Scene.from_dataset(parts[0].isel(y=np.arange(256) % 64)),
+        reflectance=np.concatenate([part["reflectance"] for part in parts]),
+    )
+    height = pyaod.retrieve(run, method="map").layer_height.mean("x").dropna("y").to_numpy()
+    assert height[0] < 2 and height[-1] > 4
+    assert np.diff(height).min() + 1e-4 >= 0 and np.diff(height).max() < 1.5
+
+
+def test_a_table_without_variants_keeps_its_one_height(aloft):
+    dataset = open_table("misr")._dataset
+    table = Table(dataset.drop_vars([name for name in dataset.variables if "variant" in name]), "older")
+    scene, aod, _ = draw_scene(5, mean_aod=0.2, layer_height=2)
+    result = pyaod.retrieve(corner(scene), method="map", table=table)
+    assert result.layer_height.isnull().all() and result.gain.notnull().all()
+    assert abs((result.aod - by_pixel(aod)[:8, :8]).mean()) < 0.05
+
+
+def test_a_reversed_azimuth_is_named(aloft):
+    scene = corner(aloft[0])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        pyaod.retrieve(replace(scene, relative_azimuth=180 - scene.relative_azimuth), method="map")
+    assert any("180 - relative_azimuth" in str(each.message) for each in caught)
+
+
+def test_bands_in_the_wrong_order_fit_badly(aloft):
+    scene = aloft[0]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        pyaod.retrieve(replace(scene, reflectance=scene.reflectance[:, :, ::-1]), method="map")
+    said = " ".join(str(each.message) for each in caught)
+    assert "fits badly as a whole" in said and "relative_azimuth" not in said
+
+
+@pytest.mark.slow
+def test_the_varied_scenes_that_chose_no_constant(data_folder):
+    scores = pooled_scores(pd.concat(compare(path, method="map") for path in reference_files("unseen")))
+    assert scores["RMSE"] <= 0.045 and scores["in 0.05|20 %"] >= 97 and scores["in 0.03|10 %"] >= 88
+    assert 86 <= scores["coverage %"] <= 96 and scores["azimuth"] == scores["bad_fit"] == 0
