@@ -52,7 +52,7 @@ def batch(
     retrieved, `blocks_per_scene` at a time.
     """
     began = time.perf_counter()
-    if not (find_spec("distributed") and find_spec("threadpoolctl")):
+    if not find_spec("distributed"):
         raise MissingExtraError("a batch", "cluster")
     from pyaod._batch.cluster import join_cluster, local_cluster, run_jobs
 

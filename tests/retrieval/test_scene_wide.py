@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import pyaod
 from benchmarks.land_accuracy import compare, pooled_scores, reference_files
+from benchmarks.scene_ranks import ranks
 from pyaod.optics import Table, open_table
 from pyaod.retrieval import aerosol_properties, coarsen_result
 from tests.retrieval.drawn_scenes import draw_scene
@@ -62,6 +64,13 @@ def test_a_cameras_gain_is_found(aloft):
     assert abs((after.aod - before.aod).mean()) < 0.03
 
 
+def test_no_number_of_threads_changes_the_result(aloft):
+    with threadpool_limits(2, user_api="blas"):
+        result = pyaod.retrieve(aloft[0], method="map", threads=2)
+        assert {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"} == {2}
+    np.testing.assert_array_equal(result.aod, aloft[-1].aod)
+
+
 def test_both_methods_agree(aloft):
     scene = corner(aloft[0])
     sampled, mode = (pyaod.retrieve(scene, method=method) for method in ("mcmc", "map"))
@@ -103,6 +112,12 @@ def test_bands_in_the_wrong_order_fit_badly(aloft):
         pyaod.retrieve(replace(scene, reflectance=scene.reflectance[:, :, ::-1]), method="map")
     said = " ".join(str(each.message) for each in caught)
     assert "fits badly as a whole" in said and "relative_azimuth" not in said
+
+
+@pytest.mark.slow
+def test_the_intervals_of_the_shared_unknowns_hold_a_truth_drawn_from_the_prior():
+    found = ranks(100)
+    assert ((found - 0.5).abs() < 0.45).mean().between(0.75, 0.97).all()
 
 
 @pytest.mark.slow

@@ -1,15 +1,13 @@
 """The usable pixels of a scene, and the table at their geometry."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pyaod._kernels._core import MAX_COMPONENTS
+from pyaod._threads import side_by_side
 from pyaod.errors import InputError
 from pyaod.optics._coupling import Beams
 from pyaod.optics._recipe import SEA_LEVEL_PRESSURE
@@ -125,20 +123,13 @@ class Pixels:
         Chunks are visited side by side on `threads`, so `visit` should start no threads of its own.
         """
 
-        def work(index: np.ndarray, table: Table) -> None:
+        def work(chunk: tuple[np.ndarray, Table]) -> None:
+            index, table = chunk
             geometry = self.geometry(index)
             visit(Chunk(index, table, geometry, table.at(*geometry, threads=1)))
 
-        if threads == 1:
-            for chunk in self._chunks():
-                work(*chunk)
-            return
-        pool = ThreadPoolExecutor(threads)
-        try:
-            for task in [pool.submit(copy_context().run, partial(work, *chunk)) for chunk in self._chunks()]:
-                task.result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        for _ in side_by_side(work, self._chunks(), threads):
+            pass
 
     def _chunks(self) -> Iterator[tuple[np.ndarray, Table]]:
         n_values = len(self.table.aod) * self.n_components * self.valid.shape[1]

@@ -44,7 +44,7 @@ def _solve(solver: _Solver, task: Task) -> Solution:
     spare_channel, scene = ground is not None, None
     if estimates_scene_wide(pixels, request):
         assert isinstance(surface, Land)
-        scene = estimate_scene(pixels, surface.contrast, progress)
+        scene = estimate_scene(pixels, surface.contrast, execution.n_threads, progress)
         surface = AnchoredLand(pixels, surface, scene.anchors)
         problem, fit = anchored_problem(pixels, surface, execution, spare_channel)
     else:

@@ -28,11 +28,11 @@ def warn_of_wrong_input(pixels: Pixels, tiles: Tiles, aerosol: Aerosol, fit: Sha
             f"{name} fits clearly better with 180 - relative_azimuth (chi-square {other.surprise:.0f} "
             f"against {fit.surprise:.0f}). If its azimuth is reversed, this AOD is wrong: "
             "0 must be backscatter, with the sensor on the Sun's side",
-            stacklevel=6,
+            stacklevel=7,
         )
     elif fit.surprise > _BAD:
         warnings.warn(
             f"{name} fits badly as a whole (chi-square {fit.surprise:.0f}, where under {_BAD} is usual), so "
             "its AOD may be wrong; check the angles, the order of bands and views, the units and the clouds",
-            stacklevel=6,
+            stacklevel=7,
         )

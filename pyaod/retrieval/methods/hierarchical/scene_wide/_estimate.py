@@ -1,10 +1,12 @@
 """Takes a scene through the fit of its shared unknowns, stretch by stretch, to an answer for every tile."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pyaod._profile import Progress, stage
+from pyaod._threads import serial_blas, side_by_side
 from pyaod.retrieval.methods.hierarchical._common_error import AEROSOL_MODEL
 from pyaod.retrieval.methods.hierarchical.scene_wide._aerosol import Aerosol
 from pyaod.retrieval.methods.hierarchical.scene_wide._checks import warn_of_wrong_input
@@ -20,7 +22,9 @@ from pyaod.retrieval.surfaces._contrast import Contrast
 _STRETCH = 8
 # The tiles share their errors, so more than this many add little to a fit.
 _FITTED_TILES = 24
-_BATCH = 64
+_BATCH = 32
+
+_Result = TypeVar("_Result")
 
 
 class SceneWide(NamedTuple):
@@ -40,26 +44,29 @@ class _Stretch(NamedTuple):
 
 
 @stage("scene-wide unknowns")
-def estimate_scene(pixels: Pixels, contrast: Contrast, progress: Progress) -> SceneWide:
+@serial_blas()
+def estimate_scene(pixels: Pixels, contrast: Contrast, threads: int, progress: Progress) -> SceneWide:
     (tiles, tile_of), aerosol = gather_tiles(pixels, contrast), Aerosol(pixels.table)
     rows = tiles.row - tiles.row[0]
     n_stretches = max(round((rows[-1] + 1) / _STRETCH), 1)
-    stretches = []
-    for done, members in enumerate(_split(rows * n_stretches // (rows[-1] + 1))):
-        progress("fitting the scene", done, n_stretches)
-        sample = _sample(tiles[members])
-        stretches.append(_Stretch(sample, fit_shared(Model(pixels, sample, aerosol))))
+
+    def each(name: str, work: Callable[[Model], _Result], parts: list[np.ndarray]) -> list[_Result]:
+        results: list[_Result] = []
+        progress(name, 0, len(parts))
+        for result in side_by_side(lambda part: work(Model(pixels, tiles[part], aerosol)), parts, threads):
+            results.append(result)
+            progress(name, len(results), len(parts))
+        return results
+
+    samples = [part[_sample(tiles[part])] for part in _split(rows * n_stretches // (rows[-1] + 1))]
+    stretches = each("fitting the scene", lambda model: _Stretch(model.tiles, fit_shared(model)), samples)
     worst = max(stretches, key=lambda each: each.fit.surprise)
     warn_of_wrong_input(pixels, worst.tiles, aerosol, worst.fit)
 
     # Between the middles of stretches, the shared unknowns change from one row of tiles to the next.
-    parts = []
-    for members in _split(tiles.row if len(stretches) > 1 else 0 * rows):
-        for first in range(0, len(members), _BATCH):
-            progress("fitting the tiles", int(members[first]), len(tiles))
-            parts.append(
-                _answer(Model(pixels, tiles[members[first : first + _BATCH]], aerosol), pixels, stretches)
-            )
+    alike = _split(rows * (len(stretches) > 1))
+    batches = [batch for part in alike for batch in np.array_split(part, -(-len(part) // _BATCH))]
+    parts = each("fitting the tiles", lambda model: _answer(model, pixels, stretches), batches)
     by_tile = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     anchors = Anchors(tile_of, *(by_tile.pop(name) for name in Anchors._fields[1:]))
     by_pixel = {name: values[tile_of] for name, values in by_tile.items()}
@@ -81,12 +88,12 @@ def _split(labels: np.ndarray) -> list[np.ndarray]:
     return np.split(np.arange(len(labels)), np.flatnonzero(np.diff(labels)) + 1)
 
 
-def _sample(tiles: Tiles) -> Tiles:
+def _sample(tiles: Tiles) -> np.ndarray:
     """An even spread of the tiles that have many samples and channels."""
     worth = tiles.n_samples * tiles.valid.sum(axis=1) ** 2
     good = np.flatnonzero(worth >= worth.max() / 3)
     # Steps of the golden ratio fall into no pattern with the rows.
-    return tiles[np.sort(good[np.argsort(np.arange(len(good)) * 0.618034 % 1)[:_FITTED_TILES]])]
+    return np.sort(good[np.argsort(np.arange(len(good)) * 0.618034 % 1)[:_FITTED_TILES]])
 
 
 def _answer(model: Model, pixels: Pixels, stretches: list[_Stretch]) -> dict[str, np.ndarray]:
