@@ -1,4 +1,4 @@
-"""How fast the scene-wide quantities mix on simulated blocks, at default settings, with carries and without.
+"""How fast mean AOD and alpha mix on simulated blocks, with carries and without, under linear mixing.
 
 python -m benchmarks.slowest [CASE ...]
 """
@@ -49,7 +49,7 @@ def main(names):
             ("no", mock.patch.object(Carrier, "adapt")),
         ):
             with setting:
-                print(f"| {name} | {carries} | {describe(pyaod.retrieve(scene))} |", flush=True)
+                print(f"| {name} | {carries} | {describe(pyaod.retrieve(scene, scene_wide=False))} |", flush=True)
 
 
 if __name__ == "__main__":
