@@ -49,7 +49,10 @@ def main(names):
             ("no", mock.patch.object(Carrier, "adapt")),
         ):
             with setting:
-                print(f"| {name} | {carries} | {describe(pyaod.retrieve(scene, scene_wide=False))} |", flush=True)
+                print(
+                    f"| {name} | {carries} | {describe(pyaod.retrieve(scene, scene_wide=False))} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ def median_ess(draws):
 def sampled(scene, threads=1, **options):
     """Draws as (chain, draw, pixel), and the solver's seconds, finding the start and warming up included."""
     with warnings.catch_warnings(action="ignore"):
-        result = pyaod.retrieve(scene, save_draws=True, threads=threads, **options)
+        result = pyaod.retrieve(scene, save_draws=True, scene_wide=False, threads=threads, **options)
     draws = result["aod_draws"].to_numpy()
     return draws[:, :, np.isfinite(draws[0, 0])], result.attrs["solver_seconds"], result
 

@@ -99,6 +99,30 @@ def test_a_table_without_variants_keeps_its_one_height(aloft):
     assert abs((result.aod - by_pixel(aod)[:8, :8]).mean()) < 0.05
 
 
+@pytest.mark.parametrize("fault", ["plume", "cloud in one camera", "dead channel"])
+def test_what_happens_in_one_place_leaves_the_rest_alone(fault):
+    scene, thick = (
+        pyaod.simulate(shape=(12, 12), land="vegetation", seed=1, mean_aod=aod, kappa=3000)[0]
+        for aod in (0.2, 1.5)
+    )
+    reflectance = scene.reflectance.copy()
+    if fault == "plume":
+        reflectance[8:24, 8:24] = thick.reflectance[8:24, 8:24]
+    elif fault == "dead channel":
+        reflectance[:16, :16, 0, 0] = 0
+    else:
+        reflectance[:4, :4, :, 0] = 0.7
+    before, after = (
+        pyaod.retrieve(each, method="map") for each in (scene, replace(scene, reflectance=reflectance))
+    )
+    assert abs(after.aod - before.aod)[8:].max() < 0.04
+    if fault == "plume":
+        # `simulate` mixes linearly, which is too bright in thick aerosol.
+        assert 1.4 < after.aod[3:5, 3:5].mean() < 1.85
+    else:
+        assert after.quality_flag[0, 0] & 8
+
+
 def test_a_reversed_azimuth_is_named(aloft):
     scene = corner(aloft[0])
     with warnings.catch_warnings(record=True, action="always") as caught:

@@ -33,7 +33,9 @@ _Solver = Callable[[Problem, Fit | None, Request, Progress], tuple[Estimate, Fit
 
 
 def estimates_scene_wide(pixels: Pixels, request: Request) -> bool:
-    """A scene that declares itself free of model errors has none to estimate."""
+    """A scene free of model errors has none, and the published descent mixes as published."""
+    if isinstance(request.descent, SteepestDescent):
+        return False
     is_wanted = request.scene_wide and "scene_wide" in request.method.options and pixels.scene.model_error
     return bool(is_wanted and len(pixels.slots) == 1 and takes_land_model(request.surface, pixels))
 
@@ -79,6 +81,7 @@ def _solve(solver: _Solver, task: Task) -> Solution:
         attributes |= scene.attributes
         solution = replace(
             solution,
+            doubts=replace(solution.doubts, poor_fit=solution.doubts.poor_fit | scene.poor_fit),
             mixing=surface.true_mixing(solution.mixing),
             variables=solution.variables | scene.variables,
         )

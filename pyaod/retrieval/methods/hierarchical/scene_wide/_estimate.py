@@ -23,6 +23,8 @@ _STRETCH = 8
 # The tiles share their errors, so more than this many add little to a fit.
 _FITTED_TILES = 24
 _BATCH = 32
+# A tile's chi-square for each channel. It is about 0.5 in simulated scenes.
+_POOR_FIT = 3.0
 
 _Result = TypeVar("_Result")
 
@@ -33,6 +35,8 @@ class SceneWide(NamedTuple):
     """(pixel): the standard deviation of AOD that is owed to the shared unknowns."""
     tile_sd: np.ndarray
     """(pixel): that which is owed to the errors of its tile."""
+    poor_fit: np.ndarray
+    """(pixel): its tile fits badly, which the pixel's own residuals no longer show."""
     variables: dict[str, np.ndarray]
     attributes: dict[str, float]
     settled: bool
@@ -77,6 +81,7 @@ def estimate_scene(pixels: Pixels, contrast: Contrast, threads: int, progress: P
         anchors,
         np.hypot(by_pixel.pop("common_sd"), unestimated),
         by_pixel.pop("tile_sd"),
+        by_pixel.pop("poor_fit"),
         by_pixel | describe_gains(pixels, fits),
         {"scene_chi_square": worst.fit.surprise},
         all(fit.settled for fit in fits),
@@ -109,11 +114,12 @@ def _answer(model: Model, pixels: Pixels, stretches: list[_Stretch]) -> dict[str
     )
     shared = Shared(*parts)
     distance = np.hypot(tiles.row[:, None] - known.row, tiles.column[:, None] - known.column)
-    own, slopes, tile_sd = fit_tiles(model, shared, before.own.aod[distance.argmin(axis=1)])
+    own, slopes, tile_sd, chi_square = fit_tiles(model, shared, before.own.aod[distance.argmin(axis=1)])
     return {
         **_anchors(model, pixels, shared, own),
         "common_sd": np.sqrt(((slopes @ covariance) * slopes).sum(axis=1)),
         "tile_sd": tile_sd,
+        "poor_fit": chi_square > _POOR_FIT,
         **describe_aerosol(pixels.table, model, shared, own, covariance),
     }
 

@@ -13,6 +13,8 @@ _ROUNDS_OF_AOD, MAX_ROUNDS, _MAX_TILE_ROUNDS = 2, 16, 6
 _TOLERANCE, _TILE_TOLERANCE = 0.15, 2.0
 # The limits of Shared.scales, and how many observations hold each at its last value.
 _SCALE_RANGE, _SCALE_INERTIA = ((1, 0.3, 1), (30, 3, 15)), 2
+# A tile with more than this many times the median chi-square counts for less.
+_OUTLIER = 2.5
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,9 @@ def fit_shared(model: Model, max_rounds: int = MAX_ROUNDS) -> SharedFit:
         whitener = np.linalg.inv(np.linalg.cholesky(equations.covariance))
         design = whitener @ np.concatenate([equations.by_aerosol, equations.by_error], axis=2)
         observed = (whitener @ equations.residual[..., None])[..., 0]
-        rows = design.reshape(observed.size, -1)
-        normal, pull = rows.T @ rows, rows.T @ observed.ravel()
+        trust = _trust(observed - design[..., n_values:] @ shared.errors)
+        rows = (trust[..., None] * design).reshape(observed.size, -1)
+        normal, pull = rows.T @ rows, rows.T @ (trust * observed).ravel()
 
         # The errors are linear, so they are integrated out exactly.
         of_errors = np.linalg.inv(normal[n_values:, n_values:] + np.eye(len(shared.errors)))
@@ -71,7 +74,9 @@ def fit_shared(model: Model, max_rounds: int = MAX_ROUNDS) -> SharedFit:
             shared, own = shared._replace(errors=errors), own._replace(departure=before.departure)
             continue
         scales = (
-            _rescaled(shared.scales, equations, whitener, left) if done > _ROUNDS_OF_AOD else shared.scales
+            _rescaled(shared.scales, equations, trust[..., None] * whitener, trust * left)
+            if done > _ROUNDS_OF_AOD
+            else shared.scales
         )
         shared = Shared(position, errors, scales)
         response = (
@@ -84,13 +89,18 @@ def fit_shared(model: Model, max_rounds: int = MAX_ROUNDS) -> SharedFit:
             break
     surprise = float(shared.errors @ shared.errors + aerosol.surprise(shared.position))
     volume = -2 * np.log(whitener.diagonal(axis1=1, axis2=2)).sum() - np.linalg.slogdet(of_errors)[1]
-    return SharedFit(shared, own, covariance, surprise, float(surprise + (left**2).sum() + volume), settled)
+    return SharedFit(
+        shared, own, covariance, surprise, float(surprise + ((trust * left) ** 2).sum() + volume), settled
+    )
 
 
-def fit_tiles(model: Model, shared: Shared, first_aod: np.ndarray) -> tuple[Own, np.ndarray, np.ndarray]:
+def fit_tiles(
+    model: Model, shared: Shared, first_aod: np.ndarray
+) -> tuple[Own, np.ndarray, np.ndarray, np.ndarray]:
     """Fit each tile alone, given what they share.
 
-    Also return the slopes (tile, shared unknown) of its AOD, and the standard deviation that is its own.
+    Also return the slopes (tile, shared unknown) of its AOD, the standard deviation that is its own, and its
+    chi-square for each channel.
     """
     own, is_last = _start(model, first_aod), False
     for done in range(1, _MAX_TILE_ROUNDS + 1):
@@ -105,8 +115,20 @@ def fit_tiles(model: Model, shared: Shared, first_aod: np.ndarray) -> tuple[Own,
         if is_last:
             break
         is_last = bool(np.quantile(np.abs(own.aod - before.aod) / sd, 0.9) < _TILE_TOLERANCE)
+    chi_square = (wanted[..., 0] * pull).sum(axis=1) / (2 * model.tiles.valid.sum(axis=1))
     design = np.concatenate([equations.by_aerosol, equations.by_error], axis=2)
-    return own, -(FREE_AOD**2) * np.einsum("pi,pik->pk", gain, design), sd
+    return (
+        own,
+        -(FREE_AOD**2) * np.einsum("pi,pik->pk", gain, design),
+        sd * np.sqrt(np.maximum(chi_square, 1)),
+        chi_square,
+    )
+
+
+def _trust(left: np.ndarray) -> np.ndarray:
+    """Weights (tile, 1) on the rows, so that a tile with cloud, snow or a fault cannot drag the scene."""
+    squares = (left**2).sum(axis=1, keepdims=True)
+    return np.minimum(_OUTLIER * np.median(squares) / np.maximum(squares, 1e-30), 1)
 
 
 def _start(model: Model, aod: np.ndarray) -> Own:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from pyaod.retrieval.problem._aggregate import usable_samples
+from pyaod.retrieval.problem._aggregate import by_pixel, usable_samples
 from pyaod.retrieval.problem._pixels import Geometry, Pixels
 from pyaod.retrieval.surfaces._contrast import Contrast
 
@@ -15,18 +15,20 @@ _CELL = 4
 # A tile with fewer degrees of freedom borrows the cells around it.
 _ENOUGH_FREEDOM = 100
 # The ground is taken to vary in at most this share of the directions. The rest measure the noise.
-_GROUND_SHARE = 0.23
+_GROUND_SHARE, _MOST_DIRECTIONS = 1 / 3, 8
 # Those smallest eigenvalues of pure noise fall short of its variance by about this factor.
 _NOISE_SHORTFALL = 1.1
 _LEAST_NOISE = 0.002
 # A tile has contrast if its leading direction has this many times the variance of the noise.
 _LEAST_CONTRAST = 6.0
+# In the logarithm of blue reflectance: the width of a kind of pixel, and a view that is unlike the others.
+_HAZE_STEP, _ODD_VIEW = 0.3, 0.6
 _BATCH = 32
 
 
 @dataclass(frozen=True)
 class Tiles:
-    """The pixels of a square that have the same channels. Every array has the tiles along its first axis."""
+    """The pixels of a square that have the same channels and a like haze. Arrays run over the tiles first."""
 
     row: np.ndarray
     column: np.ndarray
@@ -64,7 +66,7 @@ def gather_tiles(pixels: Pixels, contrast: Contrast) -> tuple[Tiles, np.ndarray]
     side = max(_CELL * max(round(TILE_KM / (size or TILE_KM) / _CELL), 1) // factor, 1)
     patterns = np.packbits(pixels.valid, axis=1)
     pattern = np.unique(patterns.view(f"V{patterns.shape[1]}").ravel(), return_inverse=True)[1]
-    place = pixels.row // side, pixels.column // side, pattern
+    place = pixels.row // side, pixels.column // side, pattern, _kinds(pixels, side)
     key = np.ravel_multi_index(place, [int(each.max()) + 1 for each in place])
     _, first, tile, counts = np.unique(key, return_index=True, return_inverse=True, return_counts=True)
 
@@ -99,6 +101,24 @@ def gather_tiles(pixels: Pixels, contrast: Contrast) -> tuple[Tiles, np.ndarray]
     return Tiles(
         row, column, counts * factor**2, reflectance, valid, sun, view, azimuth, pressure, *spread, freedom
     ), tile
+
+
+def _kinds(pixels: Pixels, side: int) -> np.ndarray:
+    """Small numbers that part the pixels of a square which one AOD cannot stand for: plumes and clouds."""
+    blue = np.where(pixels.valid, np.maximum(pixels.reflectance, 1e-3), np.nan)
+    on_map = np.full((*pixels.scene.shape, pixels.n_views), np.nan, np.float32)
+    on_map[pixels.row, pixels.column] = blue[
+        :, pixels.scene.wavelength.argmin() :: len(pixels.scene.wavelength)
+    ]
+    ordered = np.sort(by_pixel(on_map, side), axis=2)
+    medians = np.take_along_axis(ordered, np.isfinite(ordered).sum(axis=2, keepdims=True) // 2, axis=2)
+    usual = medians[pixels.row // side, pixels.column // side, 0]
+    excess = np.log(pixels.take(on_map) / usual)
+    # The most slanting view sees the most aerosol and the least ground.
+    slanting = np.where(np.isnan(excess), -1, pixels.take(pixels.scene.view_zenith)).argmax(axis=1)
+    haze = np.nan_to_num(excess[np.arange(len(pixels)), slanting])
+    is_odd = np.fmax.reduce(np.abs(excess - haze[:, None]), axis=1) > _ODD_VIEW
+    return 2 * (np.rint(haze / _HAZE_STEP).clip(-4, 4).astype(int) + 4) + is_odd
 
 
 class _Cells:
@@ -144,7 +164,7 @@ def _ground_directions(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The leading eigenvectors, the ground's variance along them, and the noise's."""
     variance, directions = np.linalg.eigh(scatter)
-    n_leading = (_GROUND_SHARE * n_channels).astype(int)[:, None]
+    n_leading = np.minimum(_GROUND_SHARE * n_channels, _MOST_DIRECTIONS).astype(int)[:, None]
     is_leading = np.arange(scatter.shape[1])[::-1] < n_leading
     noise = _NOISE_SHORTFALL * (variance * ~is_leading).sum(axis=1) / (n_channels - n_leading[:, 0])
     noise = np.maximum(noise, _LEAST_NOISE**2)[:, None]
