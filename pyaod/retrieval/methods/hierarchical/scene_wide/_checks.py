@@ -13,7 +13,7 @@ from pyaod.retrieval.problem._pixels import Pixels
 _SUSPECT, _BAD = 90, 200
 # The other azimuth must leave less than this share of the surprise.
 _CLEARLY_BETTER = 0.6
-_TRIAL_ROUNDS = 6
+_TRIAL_ROUNDS = 10
 
 
 def warn_of_wrong_input(pixels: Pixels, tiles: Tiles, aerosol: Aerosol, fit: SharedFit) -> None:
@@ -23,7 +23,7 @@ def warn_of_wrong_input(pixels: Pixels, tiles: Tiles, aerosol: Aerosol, fit: Sha
     lowest, highest = pixels.table.ranges["relative_azimuth"]
     if lowest <= azimuth.min() and azimuth.max() <= highest:
         other = fit_shared(Model(pixels, replace(tiles, relative_azimuth=azimuth), aerosol), _TRIAL_ROUNDS)
-    if other.surprise < _CLEARLY_BETTER * fit.surprise and other.misfit < fit.misfit:
+    if other.surprise < _CLEARLY_BETTER * fit.surprise:
         warnings.warn(
             f"{name} fits clearly better with 180 - relative_azimuth (chi-square {other.surprise:.0f} "
             f"against {fit.surprise:.0f}). If its azimuth is reversed, this AOD is wrong: "

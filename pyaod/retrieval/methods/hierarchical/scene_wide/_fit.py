@@ -8,7 +8,7 @@ from pyaod.retrieval.methods.hierarchical.scene_wide._equations import FREE_AOD,
 
 _FIRST_AOD, _LEAST_AOD, _LONGEST_AOD_STEP = 0.2, 0.003, 0.5
 # AOD moves alone at first: far from it, the slopes by the particles are wrong.
-_ROUNDS_OF_AOD, MAX_ROUNDS, _MAX_TILE_ROUNDS = 2, 16, 6
+_ROUNDS_OF_AOD, MAX_ROUNDS, _MAX_TILE_ROUNDS = 2, 24, 6
 # Steps in standard deviations. A tile takes one more after a step under the second.
 _TOLERANCE, _TILE_TOLERANCE = 0.15, 2.0
 # The limits of Shared.scales, and how many observations hold each at its last value.
@@ -25,8 +25,6 @@ class SharedFit:
     """Of the aerosol's values, and then the errors."""
     surprise: float
     """The squared distance of the shared unknowns from their prior, in standard deviations."""
-    misfit: float
-    """Twice the negative logarithm of the evidence."""
     settled: bool
 
 
@@ -88,10 +86,7 @@ def fit_shared(model: Model, max_rounds: int = MAX_ROUNDS) -> SharedFit:
         if settled := bool(done > _ROUNDS_OF_AOD and max(moved / share, np.abs(step).max()) < _TOLERANCE):
             break
     surprise = float(shared.errors @ shared.errors + aerosol.surprise(shared.position))
-    volume = -2 * np.log(whitener.diagonal(axis1=1, axis2=2)).sum() - np.linalg.slogdet(of_errors)[1]
-    return SharedFit(
-        shared, own, covariance, surprise, float(surprise + ((trust * left) ** 2).sum() + volume), settled
-    )
+    return SharedFit(shared, own, covariance, surprise, settled)
 
 
 def fit_tiles(
