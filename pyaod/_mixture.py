@@ -100,22 +100,21 @@ class Mixtures:
 
 def component_optics(table: Table, aod: np.ndarray, changes: Changes) -> np.ndarray:
     """Return the extinction ratio, albedo and asymmetry, as (3, place, component, band)."""
-
-    def at_aod(nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Linear along the first axis."""
-        return np.tensordot(
-            np.stack([np.interp(aod, nodes, unit) for unit in np.eye(len(nodes))], axis=1), values, 1
-        )
-
-    optics = at_aod(table.aod, _read_optics(table))
+    optics = np.tensordot(linear_weights(table.aod, aod), _read_optics(table), 1)
     if changes:
         unchanged, *changed = table._variants.values()
         log_ratios = np.log(
             np.stack([_read_optics(each) for each in changed], axis=1) / _read_optics(unchanged)[:, None]
         )
         weights = np.broadcast_to(_variant_weights(table, changes), (len(aod), len(changed)))
-        optics *= np.exp(np.einsum("pv,pvqmb->pqmb", weights, at_aod(unchanged.aod, log_ratios)))
+        at_aod = np.tensordot(linear_weights(unchanged.aod, aod), log_ratios, 1)
+        optics *= np.exp(np.einsum("pv,pvqmb->pqmb", weights, at_aod))
     return optics.swapaxes(0, 1)
+
+
+def linear_weights(nodes: np.ndarray, aod: np.ndarray) -> np.ndarray:
+    """Return the weights of linear interpolation, as (*aod.shape, node). Past the ends they are held."""
+    return np.stack([np.interp(aod, nodes, unit) for unit in np.eye(len(nodes))], axis=-1)
 
 
 def aod_weights(nodes: np.ndarray, aod: np.ndarray) -> np.ndarray:

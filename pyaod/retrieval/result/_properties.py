@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pyaod._mixture import variant_quantities
+from pyaod._mixture import linear_weights, variant_quantities
 from pyaod.errors import InputError
 from pyaod.optics import Component, Mode, Table, component_scattering
 from pyaod.optics._variants import vary
@@ -95,7 +95,7 @@ def size_distribution(
     )
     volume = np.einsum(
         "yxk,yxm,kmr->yxr",
-        _node_weights(aod, np.array(_LOADINGS)),
+        linear_weights(np.array(_LOADINGS), aod),
         aod[..., None] * mixing,
         per_aod,
         optimize=True,
@@ -136,10 +136,6 @@ def _as_fitted(components: tuple[Component, ...], changes: dict[str, np.ndarray]
     for name, values in changes.items():
         components = tuple(vary(part, name, float(np.nanmedian(values))) for part in components)
     return components
-
-
-def _node_weights(aod: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    return np.stack([np.interp(aod, nodes, own) for own in np.eye(len(nodes))], axis=-1)
 
 
 def _table_of(result: xr.Dataset, table: TableLike | None) -> Table:
