@@ -1,20 +1,25 @@
-"""Simulation-based calibration of the scene-wide unknowns: python -m benchmarks.scene_ranks [REPEATS]
+"""Simulation-based calibration of the scene-wide unknowns: python -m benchmarks.scene_ranks [--method map]
 
 Every unknown and every error is drawn from its prior, and makes the reflectances of twelve tiles without
 contrast. If the posterior is right, the truth's rank in it is uniform.
 """
 
-import sys
+import argparse
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
+from scipy.stats import kstest
 
 import pyaod
+from pyaod._threads import serial_blas
 from pyaod.retrieval.methods.hierarchical.scene_wide._aerosol import Aerosol
 from pyaod.retrieval.methods.hierarchical.scene_wide._equations import Model, Own
 from pyaod.retrieval.methods.hierarchical.scene_wide._fit import fit_shared, fit_tiles
+from pyaod.retrieval.methods.hierarchical.scene_wide._posterior import sample_shared
 from pyaod.retrieval.methods.hierarchical.scene_wide._tiles import gather_tiles
 from pyaod.retrieval.problem._gather import gather_pixels
 from pyaod.retrieval.surfaces._contrast import Contrast
@@ -44,37 +49,55 @@ def draw_tiles(pixels, tiles, aerosol, rng):
     return replace(tiles, reflectance=tiles.reflectance + change[:, n_channels:] + noise), truth, aod
 
 
-def ranks(n_repeats, seed=0):
-    """A row for each repeat, with the posterior's probability of lying under the truth."""
+@cache
+def empty_tiles():
     scene, _ = pyaod.simulate(shape=(12, 16), land="uniform", seed=1)
     samples, factor, pixels = gather_pixels(scene, None, "auto", None, None)
     tiles, _ = gather_tiles(pixels, Contrast(samples, factor, pixels))
-    tiles = replace(tiles, variance=0 * tiles.variance)
-    aerosol, rng, rows = Aerosol(pixels.table), np.random.default_rng(seed), []
-    names = [*aerosol.quantities, "blue gain"]
-    chosen = aerosol.n_components + np.arange(len(names))
-    for _ in range(n_repeats):
-        drawn, truth, aod = draw_tiles(pixels, tiles, aerosol, rng)
-        model = Model(pixels, drawn, aerosol)
-        fit = fit_shared(model)
-        own, slopes, tile_sd, _ = fit_tiles(model, fit.shared, fit.own.aod)
-        found = np.r_[aerosol.values(fit.shared.position), fit.shared.errors]
-        scores = (truth - found)[chosen] / np.sqrt(fit.covariance.diagonal()[chosen])
-        of_aod = (aod - own.aod)[0] / np.sqrt(slopes[0] @ fit.covariance @ slopes[0] + tile_sd[0] ** 2)
-        rows.append(ndtr([*scores, of_aod]))
-    return pd.DataFrame(rows, columns=[*names, "aod"])
+    return pixels, replace(tiles, variance=0 * tiles.variance), Aerosol(pixels.table)
 
 
-def main():
-    from scipy.stats import kstest
+@serial_blas()
+def ranks(seed, method="mcmc"):
+    """The posterior's probability of lying under the truth, for each unknown."""
+    (pixels, tiles, aerosol), rng = empty_tiles(), np.random.default_rng(seed)
+    drawn, truth, aod = draw_tiles(pixels, tiles, aerosol, rng)
+    model = Model(pixels, drawn, aerosol)
+    fit = fit_shared(model)
+    if method == "mcmc":
+        fit, values = sample_shared(model, fit, rng)
+    names = [*(f"share of {id_}" for id_ in pixels.table.components), *aerosol.quantities, "blue gain"]
+    found = np.r_[aerosol.values(fit.shared.position), fit.shared.errors]
+    below = ndtr((truth - found) / np.sqrt(fit.covariance.diagonal()[:-1]))
+    if method == "mcmc":
+        below[: values.shape[-1]] = (values < truth[: values.shape[-1]]).mean(axis=(0, 1))
+    own, slopes, tile_sd, _ = fit_tiles(model, fit.shared, fit.own.aod)
+    sd = np.sqrt(slopes[0] @ fit.covariance @ slopes[0] + tile_sd[0] ** 2)
+    of_aod = ndtr((aod[0] - (1 + fit.shared.bend) * own.aod[0]) / sd)
+    return dict(zip(names, below, strict=False)) | {"aod": of_aod}
 
-    found = ranks(int(sys.argv[1]) if len(sys.argv) > 1 else 200)
+
+def summarise(rows):
+    found = pd.DataFrame(rows)
     summary = {
         "mean rank": found.mean(),
         "in the 90 % interval": ((found - 0.5).abs() < 0.45).mean(),
         "p of uniformity": found.apply(lambda each: kstest(each, "uniform").pvalue),
     }
-    print(pd.DataFrame(summary).round(3).to_string())
+    return pd.DataFrame(summary)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=400)
+    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--method", default="mcmc")
+    parser.add_argument("--workers", type=int, default=1)
+    arguments = parser.parse_args()
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.repeats)
+    with ProcessPoolExecutor(arguments.workers) as pool:
+        rows = list(pool.map(partial(ranks, method=arguments.method), seeds))
+    print(summarise(rows).round(3).to_string())
 
 
 if __name__ == "__main__":

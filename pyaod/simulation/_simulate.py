@@ -1,7 +1,7 @@
 """A MISR block drawn from the model: over black ground as in Wang et al. (2013), or over land."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 
 import numpy as np
@@ -10,7 +10,9 @@ from scipy.fft import idctn
 
 from pyaod._forward import mix_components
 from pyaod._kernels.execution import choose_execution
+from pyaod._mixture import Mixtures
 from pyaod.errors import InputError
+from pyaod.optics._geometry import cosine
 from pyaod.optics._recipe import SEA_LEVEL_PRESSURE
 from pyaod.optics._table import Table
 from pyaod.retrieval._options import Wind, require_ids
@@ -47,8 +49,9 @@ def simulate(
     by default (0.8, 0.4, 0.2, 0.2, ...). `noise` is a fraction of each channel's mean reflectance: 0.1.
 
     With `land` ("vegetation", "urban", "desert" or "uniform") the scene has 4 x 4 samples of 1.1 km for
-    each pixel of `shape`, clouds, calibration errors, and a surface that it does not declare. The default
-    `alpha` is then 30 times as large, and the default `noise` 0.005. A `wind` draws the field out along it.
+    each pixel of `shape`, clouds, calibration errors, and a surface that it does not declare. Its
+    components then mix as they do in the air, not linearly. The default `alpha` is 30 times as large, and
+    the default `noise` 0.005. A `wind` draws the field out along it.
     """
     require_ids(components)
     if wind is not None and not isinstance(wind, Wind):
@@ -76,13 +79,12 @@ def simulate(
     mixing = rng.dirichlet(alpha, shape)
 
     geometry = overpass(shape)
-    light = _light(table, geometry, aod, mixing)
     if land:
-        light = Light(*map(_to_samples, light))
+        light = Light(*map(_to_samples, _in_chunks(_true_light, table, geometry, aod, mixing)))
         geometry = Geometry(*map(_to_samples, geometry))
         reflectance = observe_land(land, light, geometry, rng)
     else:
-        reflectance = light.path.astype(np.float32)
+        reflectance = _in_chunks(_linear_path, table, geometry, aod, mixing)[0].astype(np.float32)
     scale = noise * np.nanmean(reflectance, axis=(0, 1))
     reflectance += scale * rng.standard_normal(reflectance.shape, dtype=np.float32)
     scene = Scene(
@@ -170,28 +172,35 @@ def _to_samples(field: np.ndarray) -> np.ndarray:
     return field.repeat(_LAND_SAMPLES, axis=0).repeat(_LAND_SAMPLES, axis=1)
 
 
-def _light(table: Table, geometry: Geometry, aod: np.ndarray, mixing: np.ndarray) -> Light:
-    execution = choose_execution()
-    sun, view, azimuth = (field.reshape(aod.size, -1) for field in geometry)
-    # A tenth view, from the Sun's zenith, gives the transmittance of the way down.
-    view, azimuth = np.hstack([view, sun]), np.hstack([azimuth, sun])
-    state = aod.ravel(), mixing.reshape(aod.size, -1)
-    direct_depth = table.rayleigh_depth + table._dimming_depth
-    parts = []
-    for first in range(0, aod.size, _CHUNK):
-        index = slice(first, first + _CHUNK)
-        n_pixels = len(sun[index])
-        atmosphere = table.at(
-            sun[index, 0], view[index], azimuth[index], np.full(n_pixels, SEA_LEVEL_PRESSURE)
-        )
-        depth = np.broadcast_to(direct_depth, (n_pixels, *direct_depth.shape))
-        fields = atmosphere.path_reflectance, atmosphere.transmittance, atmosphere.spherical_albedo, depth
-        parts.append(
-            [mix_components(table.aod, f, state[0][index], state[1][index], execution) for f in fields]
-        )
-    path, both_ways, albedo, depth = (
+def _in_chunks(
+    compute: Callable[..., tuple[np.ndarray, ...]],
+    table: Table,
+    geometry: Geometry,
+    aod: np.ndarray,
+    mixing: np.ndarray,
+) -> list[np.ndarray]:
+    """Each field that `compute` gives as (pixel, view, band), laid out as (y, x, band, view)."""
+    fields = aod, mixing, *geometry, np.full(aod.shape, SEA_LEVEL_PRESSURE)
+    by_pixel = [field.reshape(aod.size, *field.shape[2:]) for field in fields]
+    parts = [
+        compute(table, *(field[first : first + _CHUNK] for field in by_pixel))
+        for first in range(0, aod.size, _CHUNK)
+    ]
+    return [
         np.concatenate(pieces).reshape(*aod.shape, -1, len(table.wavelength)).swapaxes(2, 3)
         for pieces in zip(*parts, strict=True)
+    ]
+
+
+def _linear_path(
+    table: Table, aod: np.ndarray, mixing: np.ndarray, *geometry: np.ndarray
+) -> tuple[np.ndarray]:
+    return (mix_components(table.aod, table.at(*geometry).path_reflectance, aod, mixing, choose_execution()),)
+
+
+def _true_light(table: Table, aod: np.ndarray, mixing: np.ndarray, *geometry: np.ndarray) -> Light:
+    path, beams, albedo = Mixtures(table, *geometry).light(aod, mixing)
+    depth = -np.log(beams.direct_down) * cosine(geometry[0])[:, None, None]
+    return Light(
+        path, beams.direct_down + beams.diffuse_down, beams.direct_up + beams.diffuse_up, albedo, depth
     )
-    down = np.sqrt(both_ways[..., -1:])
-    return Light(path[..., :-1], down, both_ways[..., :-1] / down, albedo, depth)

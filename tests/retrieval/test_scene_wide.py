@@ -10,9 +10,11 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import pyaod
 from benchmarks.land_accuracy import compare, pooled_scores, reference_files
-from benchmarks.scene_ranks import ranks
+from benchmarks.scene_ranks import ranks, summarise
 from pyaod.optics import Table, open_table
 from pyaod.retrieval import aerosol_properties, coarsen_result
+from pyaod.retrieval.methods.hierarchical.scene_wide._aerosol import Aerosol
+from pyaod.retrieval.methods.hierarchical.scene_wide._posterior import run_chains
 from tests.retrieval.drawn_scenes import draw_scene
 
 THICK = 0.9
@@ -75,7 +77,35 @@ def test_both_methods_agree(aloft):
     scene = corner(aloft[0])
     sampled, mode = (pyaod.retrieve(scene, method=method) for method in ("mcmc", "map"))
     assert abs(sampled.aod - mode.aod).max() < 0.03
-    np.testing.assert_array_equal(sampled.layer_height, mode.layer_height)
+    assert 0 < abs(sampled.layer_height - mode.layer_height).max() < mode.layer_height_sd.max()
+    assert sampled.attrs["scene_wide_rhat"] < 1.05 and "scene_wide_rhat" not in mode.attrs
+
+
+@pytest.mark.parametrize("sharpness", [0, 100])
+def test_the_chains_of_the_shared_aerosol_agree_with_weighted_draws_from_the_prior(sharpness):
+    aerosol, rng = Aerosol(open_table("misr")), np.random.default_rng(0)
+
+    def cost(values):
+        coarse = values[..., :8] @ aerosol.is_coarse
+        return sharpness * ((coarse - 0.3) ** 2 + (values[..., 4] * values[..., 8] - 0.1) ** 2)
+
+    prior = rng.multivariate_normal(aerosol.mean, aerosol.covariance, 200_000)
+    prior = aerosol.values(prior[(aerosol.bounded(prior) == prior).all(axis=1)])
+    weights = np.exp(-cost(prior) / 2)
+    mean, sd = weights @ prior / weights.sum(), np.sqrt(np.cov(prior.T, aweights=weights).diagonal())
+
+    chains = aerosol.mean + 0.02 * aerosol.sd * rng.standard_normal((2, 4, 24, 13))
+    draws = [aerosol.values(run_chains(aerosol, cost, chains, 50, rng)) for _ in range(30)]
+    draws = np.reshape(draws[6:], (-1, 13))
+    assert np.abs((draws.mean(axis=0) - mean) / sd).max() < 0.1
+    np.testing.assert_allclose(draws.std(axis=0), sd, rtol=0.15)
+
+
+def test_a_coarser_result_keeps_the_errors_that_the_draws_lack(aloft):
+    result = pyaod.retrieve(corner(aloft[0]), save_draws=True, sampling=pyaod.Sampling(until="pixels"))
+    own = result.aod_draws.std(("chain", "draw"))
+    undrawn = float(np.sqrt(result.aod_sd**2 - own**2).mean())
+    assert result.aod_common_sd.mean() < undrawn < coarsen_result(result).aod_sd.mean() < result.aod_sd.mean()
 
 
 def test_the_height_changes_slowly_along_a_run_of_blocks():
@@ -117,10 +147,15 @@ def test_what_happens_in_one_place_leaves_the_rest_alone(fault):
     )
     assert abs(after.aod - before.aod)[8:].max() < 0.04
     if fault == "plume":
-        # `simulate` mixes linearly, which is too bright in thick aerosol.
-        assert 1.4 < after.aod[3:5, 3:5].mean() < 1.85
+        assert after.aod[3:5, 3:5].mean() == pytest.approx(1.5, rel=0.1)
     else:
         assert after.quality_flag[0, 0] & 8
+
+
+def test_the_land_that_simulate_makes_is_retrieved_within_its_intervals():
+    scene, truth = pyaod.simulate(shape=(12, 16), land="vegetation", kappa=500, seed=2)
+    score = pyaod.score(pyaod.retrieve(scene, method="map"), truth)
+    assert abs(score.bias) < 0.03 and score.coverage_90 > 0.8
 
 
 def test_a_reversed_azimuth_is_named(aloft):
@@ -139,9 +174,10 @@ def test_bands_in_the_wrong_order_fit_badly(aloft):
 
 
 @pytest.mark.slow
-def test_the_intervals_of_the_shared_unknowns_hold_a_truth_drawn_from_the_prior():
-    found = ranks(100)
-    assert ((found - 0.5).abs() < 0.45).mean().between(0.75, 0.97).all()
+def test_a_truth_drawn_from_the_prior_has_a_uniform_rank_in_the_posterior():
+    found = summarise([ranks(seed) for seed in range(100)])
+    assert found["in the 90 % interval"].between(0.78, 0.98).all()
+    assert found["p of uniformity"].min() > 0.05 / len(found)
 
 
 @pytest.mark.slow

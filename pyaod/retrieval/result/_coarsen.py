@@ -69,7 +69,11 @@ def coarsen_result(result: xr.Dataset, resolution: float = 17.6, *, min_share: f
     )
 
     if "aod_draws" in coarse:
-        sd = (coarse["aod_draws"].var(("chain", "draw"), skipna=False) + coarse["aod_common_sd"] ** 2) ** 0.5
+        # The errors of a scene and of a tile are not in the draws, and averaging does not shrink them.
+        undrawn = (result["aod_sd"] ** 2 - result["aod_draws"].var(("chain", "draw"), skipna=False)).clip(0)
+        shared = by_pixel(undrawn.transpose("y", "x").to_numpy().astype(float), factor) ** 0.5
+        shared_sd = xr.DataArray(mean_of_samples(np.where(used, shared, np.nan)), dims=("y", "x"))
+        sd = (coarse["aod_draws"].var(("chain", "draw"), skipna=False) + shared_sd**2) ** 0.5
         spread = (coarse["aod_quantile"] - coarse["aod"]) * sd / coarse["aod_sd"]
         put("aod_quantile", (coarse["aod"] + spread).transpose("y", "x", ...).to_numpy())
         put("aod_sd", sd.transpose("y", "x").to_numpy())

@@ -45,7 +45,7 @@ LAYOUT = {
     "chi_square": (_MAP, "mean squared standardised residual of the channels"),
     "aod_rhat": (_MAP, "split R-hat of aod"),
     "aod_ess": (_MAP, "effective sample size of aod"),
-    "aod_draws": (("chain", "draw", *_MAP), "posterior draws of aod, without the scene's common error"),
+    "aod_draws": (("chain", "draw", *_MAP), "posterior draws of aod, without errors that pixels share"),
     "lag": (("lag",), "lag in sweeps"),
     "aod_autocorrelation": (("lag",), "median autocorrelation of a pixel's aod"),
     "trace_mean_aod": (_TRACE, "trace of the scene's mean aod, without its common error"),

@@ -46,7 +46,8 @@ def _solve(solver: _Solver, task: Task) -> Solution:
     spare_channel, scene = ground is not None, None
     if estimates_scene_wide(pixels, request):
         assert isinstance(surface, Land)
-        scene = estimate_scene(pixels, surface.contrast, execution.n_threads, progress)
+        seed = request.seed if solver is _sample else None
+        scene = estimate_scene(pixels, surface.contrast, seed, execution.n_threads, progress)
         surface = AnchoredLand(pixels, surface, scene.anchors)
         problem, fit = anchored_problem(pixels, surface, execution, spare_channel)
     else:
@@ -65,6 +66,8 @@ def _solve(solver: _Solver, task: Task) -> Solution:
         sites = find_sites(ground, pixels)
         attributes["ground_sites"] = len(sites.pixel)
         if len(sites.pixel):
+            if scene:
+                sites = sites._replace(aod=sites.aod - scene.correction[sites.pixel])
             fit = find_mode(problem, fit, _FAIR_ROUNDS)
             common = measured_common_error(problem, fit, sites, known_sd)
             # The solver works on the satellite's scale, which the correction leaves afterwards.
@@ -74,7 +77,7 @@ def _solve(solver: _Solver, task: Task) -> Solution:
     attributes["solver_seconds"] = time.perf_counter() - began
     common = common or common_error(problem, fit, estimate.aod, known_sd)
     if scene:
-        common = common._replace(local_sd=scene.tile_sd)
+        common = common._replace(correction=common.correction + scene.correction, local_sd=scene.tile_sd)
         estimate = replace(estimate, converged=estimate.converged and scene.settled)
     solution = conclude(problem, estimate, common, fit.mode.aod)
     if scene and isinstance(surface, AnchoredLand):

@@ -40,6 +40,19 @@ _COARSE_BELOW, _USUAL_FINE, _RARITY = 0.6, (1.3, 2.5), 1.5
 _LINEAR_SHARE = 0.3
 
 
+class Likelihood(NamedTuple):
+    """Its logarithm is slope'd - d'curvature d / 2, where d is the change of the values from `origin`."""
+
+    origin: np.ndarray
+    curvature: np.ndarray
+    slope: np.ndarray
+
+    def cost(self, values: np.ndarray) -> np.ndarray:
+        """Twice its negative logarithm, for each row."""
+        change = values - self.origin
+        return ((change @ self.curvature - 2 * self.slope) * change).sum(axis=-1)
+
+
 class Aerosol:
     def __init__(self, table: Table) -> None:
         exponent = angstrom_exponent(table.extinction_ratio[1], table.wavelength)
@@ -60,6 +73,12 @@ class Aerosol:
         n = self.n_components
         return np.concatenate([softmax(position[..., :n], axis=-1), position[..., n:]], axis=-1)
 
+    def position_of(self, values: np.ndarray) -> np.ndarray:
+        return np.r_[np.log(values[: self.n_components]), values[self.n_components :]]
+
+    def bounded(self, position: np.ndarray) -> np.ndarray:
+        return np.clip(position, self._lowest, self._highest)
+
     def changes(self, position: np.ndarray) -> dict[str, float]:
         """As `Mixtures.varied` takes them."""
         pairs = zip(self.quantities, position[self.n_components :], strict=True)
@@ -67,20 +86,17 @@ class Aerosol:
 
     def surprise(self, position: np.ndarray) -> np.ndarray:
         """Twice the negative logarithm of the prior, from 0 at its mean."""
-        return np.einsum("...i,ij,...j", position - self.mean, self._precision, position - self.mean)
+        offset = position - self.mean
+        return ((offset @ self._precision) * offset).sum(axis=-1)
 
-    def most_probable(
-        self, start: np.ndarray, curvature: np.ndarray, slope: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the position, and the covariance of its values.
-
-        The log likelihood is slope'd - d'curvature d / 2, where d is the change of the values from `start`.
-        """
-        origin, position, held = self.values(start), start, curvature + self._restraint
+    def most_probable(self, start: np.ndarray, likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray]:
+        """Return the position, and the covariance of its values."""
+        origin, curvature, slope = likelihood
+        position, held = start, curvature + self._restraint
+        restrained = Likelihood(origin, held, slope)
 
         def cost(trials: np.ndarray) -> np.ndarray:
-            change = self.values(trials) - origin
-            return ((change @ held - 2 * slope) * change).sum(axis=1) + self.surprise(trials)
+            return restrained.cost(self.values(trials)) + self.surprise(trials)
 
         for _ in range(30):
             jacobian = self._jacobian(position)
@@ -92,7 +108,7 @@ class Aerosol:
             is_free = np.where(gradient > 0, position > self._lowest, position < self._highest)
             step = np.zeros(len(start))
             step[is_free] = -np.linalg.solve(hessian[np.ix_(is_free, is_free)], gradient[is_free])
-            trials = np.clip(position + np.outer(0.5 ** np.arange(6), step), self._lowest, self._highest)
+            trials = self.bounded(position + np.outer(0.5 ** np.arange(6), step))
             position = trials[cost(trials).argmin()]
             if np.abs(step / self.sd).max() < 0.01:
                 break

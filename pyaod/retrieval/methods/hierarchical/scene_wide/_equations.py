@@ -54,12 +54,28 @@ class Shared(NamedTuple):
     position: np.ndarray  # as in Aerosol
     errors: np.ndarray  # (source): the instrument's, the table's and the ground's
     scales: np.ndarray  # of the tiles' own errors: outside the span, of the shape, and of the mixing
+    # The share by which AOD, averaged over the posterior, exceeds AOD at these values.
+    bend: float = 0.0
 
 
 class Own(NamedTuple):
     aod: np.ndarray
     departure: np.ndarray  # (tile, component): added to the logarithms of the scene's shares
     span_error: np.ndarray  # (tile, channel): the part of the residual that is noise in the contrasts
+
+
+class Pull(NamedTuple):
+    """The contrasts' noise grows with the ground's light, so plain least squares would favour less of that
+    light, and more aerosol. Total least squares takes that pull out of the slopes.
+    """
+
+    span_error: np.ndarray  # as in Own
+    lever: np.ndarray  # (tile, channel): the slope of the noise's log deviation by the ground's light
+
+    def on(self, slopes: np.ndarray) -> np.ndarray:
+        """Its part of any slopes (tile, row, unknown)."""
+        in_span = slopes[:, : self.lever.shape[1]]
+        return _stack(self.span_error[..., None] * (self.lever[:, None] @ in_span), None)
 
 
 @dataclass(frozen=True)
@@ -73,6 +89,7 @@ class Equations:
     scaled: tuple[np.ndarray, ...]  # for each scale, (tile, row, source)
     span_variance: np.ndarray  # (tile, channel)
     covariance: np.ndarray  # (tile, row, row): of all the tile's own terms
+    pull: Pull
 
 
 class Model:
@@ -130,29 +147,11 @@ class Model:
     def linearise(self, shared: Shared, own: Own, *, with_quantities: bool) -> Equations:
         """Without the quantities, `by_aerosol` holds only the shares' columns."""
         tiles, shape = self.tiles, self.shape(shared)
-        mixtures, mixing = (
-            self.mixtures.varied(self.aerosol.changes(shared.position)),
-            self.mixing(shared.position, own.departure),
-        )
-        light = mixtures.light(own.aod, mixing)
+        mixtures = self.mixtures.varied(self.aerosol.changes(shared.position))
+        light = mixtures.light(own.aod, self.mixing(shared.position, own.departure))
         path, form = _flat(light.path), self.ground_form(light, shape)
         ground = (tiles.reflectance - path) * tiles.valid
-        weight = form * tiles.valid.reshape(form.shape)
-        brightness = (ground.reshape(form.shape) * weight).sum(1, keepdims=True) / np.maximum(
-            (weight * form).sum(1, keepdims=True), 1e-12
-        )
-        albedo = (brightness / (1 + light.spherical_albedo * brightness.clip(0))).clip(0, 1)
-        unbounced = 1 - light.spherical_albedo * albedo
-
-        def rows(other: Light) -> np.ndarray:
-            added = (
-                brightness
-                * unbounced
-                / (1 - other.spherical_albedo * albedo)
-                * self.ground_form(other, shape)
-            )
-            return np.hstack([_flat(other.path), _flat(other.path + added)])
-
+        brightness, unbounced, rows = self._fit_ground(light, shape)
         slopes = self._slopes(rows, mixtures, shared, own, with_quantities)
         # A contrast is the slope of the ground's light, which the bounces between it and the sky steepen.
         in_span = ground / _flat(np.broadcast_to(unbounced, form.shape))
@@ -180,14 +179,9 @@ class Model:
             _stack(None, of_shape),
         )
 
-        # The contrasts' noise grows with the ground's light, so plain least squares would favour less of
-        # that light, and more aerosol. Total least squares takes that pull out of the slopes.
-        n_channels = path.shape[1]
-        residual[:, :n_channels] -= (
-            own.span_error * np.einsum("pc,pc->p", lever, by_error[:, :n_channels] @ shared.errors)[:, None]
-        )
-        for each in slopes, by_error:
-            each[:, :n_channels] -= own.span_error[..., None] * (lever[:, None] @ each[:, :n_channels])
+        n_channels, pull = path.shape[1], Pull(own.span_error, lever)
+        residual -= pull.on(by_error @ shared.errors[:, None])[..., 0]
+        slopes, by_error = (each - pull.on(each) for each in (slopes, by_error))
 
         by_aod, by_aerosol = slopes[..., 0], slopes[..., 1:]
         by_logarithm = by_aerosol[..., : len(share)] * share
@@ -220,7 +214,38 @@ class Model:
             tuple(each * used for each in scaled),
             span_variance,
             covariance,
+            pull,
         )
+
+    def rows_at(self, shared: Shared, own: Own, positions: np.ndarray, aods: np.ndarray) -> np.ndarray:
+        """The light (state, tile, row) under other aerosols, over the ground that suits this one."""
+
+        def light(position: np.ndarray, aod: np.ndarray) -> Light:
+            mixing = self.aerosol.values(position)[: self.aerosol.n_components]
+            return self.mixtures.varied(self.aerosol.changes(position)).light(aod, mixing)
+
+        *_, rows = self._fit_ground(light(shared.position, own.aod), self.shape(shared))
+        return np.array([rows(light(*state)) for state in zip(positions, aods, strict=True)]) * self._used
+
+    def _fit_ground(
+        self, light: Light, shape: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, Callable[[Light], np.ndarray]]:
+        """Each band's brightness, one less the bounces' share in it, and the rows under any other light."""
+        form = self.ground_form(light, shape)
+        ground = self.tiles.reflectance.reshape(form.shape) - light.path
+        weight = form * self.tiles.valid.reshape(form.shape)
+        brightness = (ground * weight).sum(1, keepdims=True) / np.maximum(
+            (weight * form).sum(1, keepdims=True), 1e-12
+        )
+        albedo = (brightness / (1 + light.spherical_albedo * brightness.clip(0))).clip(0, 1)
+        unbounced = 1 - light.spherical_albedo * albedo
+
+        def rows(other: Light) -> np.ndarray:
+            bounced = brightness * unbounced / (1 - other.spherical_albedo * albedo)
+            added = bounced * self.ground_form(other, shape)
+            return np.hstack([_flat(other.path), _flat(other.path + added)])
+
+        return brightness, unbounced, rows
 
     def _slopes(
         self,

@@ -8,10 +8,12 @@ import numpy as np
 from pyaod._profile import Progress, stage
 from pyaod._threads import serial_blas, side_by_side
 from pyaod.retrieval.methods.hierarchical._common_error import AEROSOL_MODEL
+from pyaod.retrieval.methods.hierarchical._mcmc import MAX_RHAT
 from pyaod.retrieval.methods.hierarchical.scene_wide._aerosol import Aerosol
 from pyaod.retrieval.methods.hierarchical.scene_wide._checks import warn_of_wrong_input
 from pyaod.retrieval.methods.hierarchical.scene_wide._equations import Model, Own, Shared
 from pyaod.retrieval.methods.hierarchical.scene_wide._fit import SharedFit, fit_shared, fit_tiles
+from pyaod.retrieval.methods.hierarchical.scene_wide._posterior import sample_shared
 from pyaod.retrieval.methods.hierarchical.scene_wide._report import describe_aerosol, describe_gains
 from pyaod.retrieval.methods.hierarchical.scene_wide._tiles import Tiles, gather_tiles
 from pyaod.retrieval.problem._pixels import Pixels
@@ -31,6 +33,8 @@ _Result = TypeVar("_Result")
 
 class SceneWide(NamedTuple):
     anchors: Anchors
+    correction: np.ndarray
+    """(pixel): what averaging over the shared unknowns adds to the AOD at their mean."""
     common_sd: np.ndarray
     """(pixel): the standard deviation of AOD that is owed to the shared unknowns."""
     tile_sd: np.ndarray
@@ -45,11 +49,15 @@ class SceneWide(NamedTuple):
 class _Stretch(NamedTuple):
     tiles: Tiles
     fit: SharedFit
+    rhat: float | None
 
 
 @stage("scene-wide unknowns")
 @serial_blas()
-def estimate_scene(pixels: Pixels, contrast: Contrast, threads: int, progress: Progress) -> SceneWide:
+def estimate_scene(
+    pixels: Pixels, contrast: Contrast, seed: int | None, threads: int, progress: Progress
+) -> SceneWide:
+    """With a `seed` the shared unknowns are sampled. Without, they take their most probable values."""
     (tiles, tile_of), aerosol = gather_tiles(pixels, contrast), Aerosol(pixels.table)
     rows = tiles.row - tiles.row[0]
     n_stretches = max(round((rows[-1] + 1) / _STRETCH), 1)
@@ -63,7 +71,7 @@ def estimate_scene(pixels: Pixels, contrast: Contrast, threads: int, progress: P
         return results
 
     samples = [part[_sample(tiles[part])] for part in _split(rows * n_stretches // (rows[-1] + 1))]
-    stretches = each("fitting the scene", lambda model: _Stretch(model.tiles, fit_shared(model)), samples)
+    stretches = each("fitting the scene", lambda model: _fit_stretch(model, seed), samples)
     worst = max(stretches, key=lambda each: each.fit.surprise)
     warn_of_wrong_input(pixels, worst.tiles, aerosol, worst.fit)
 
@@ -75,17 +83,27 @@ def estimate_scene(pixels: Pixels, contrast: Contrast, threads: int, progress: P
     anchors = Anchors(tile_of, *(by_tile.pop(name) for name in Anchors._fields[1:]))
     by_pixel = {name: values[tile_of] for name, values in by_tile.items()}
     fits = [each.fit for each in stretches]
+    rhats = [each.rhat for each in stretches if each.rhat is not None]
     # What a table without variants cannot estimate must widen the intervals instead.
     unestimated = 0 if aerosol.quantities else AEROSOL_MODEL * anchors.aod[tile_of]
     return SceneWide(
         anchors,
+        by_pixel.pop("correction"),
         np.hypot(by_pixel.pop("common_sd"), unestimated),
         by_pixel.pop("tile_sd"),
         by_pixel.pop("poor_fit"),
         by_pixel | describe_gains(pixels, fits),
-        {"scene_chi_square": worst.fit.surprise},
-        all(fit.settled for fit in fits),
+        {"scene_chi_square": worst.fit.surprise} | ({"scene_wide_rhat": max(rhats)} if rhats else {}),
+        all(fit.settled for fit in fits) and all(rhat <= MAX_RHAT for rhat in rhats),
     )
+
+
+def _fit_stretch(model: Model, seed: int | None) -> _Stretch:
+    mode = fit_shared(model)
+    if seed is None:
+        return _Stretch(model.tiles, mode, None)
+    posterior = sample_shared(model, mode, np.random.default_rng([seed, model.tiles.row[0]]))
+    return _Stretch(model.tiles, posterior.fit, posterior.rhat)
 
 
 def _split(labels: np.ndarray) -> list[np.ndarray]:
@@ -105,7 +123,7 @@ def _answer(model: Model, pixels: Pixels, stretches: list[_Stretch]) -> dict[str
     """The fields of Anchors, the deviations of AOD, and the result's variables, for each of these tiles."""
     tiles, middles = model.tiles, [each.tiles.row.mean() for each in stretches]
     place = float(np.interp(tiles.row.mean(), middles, range(len(middles))))
-    (known, before), (_, after) = stretches[int(place)], stretches[int(np.ceil(place))]
+    (known, before, _), (_, after, _) = stretches[int(place)], stretches[int(np.ceil(place))]
     *parts, covariance = (
         first + place % 1 * (second - first)
         for first, second in zip(
@@ -117,6 +135,7 @@ def _answer(model: Model, pixels: Pixels, stretches: list[_Stretch]) -> dict[str
     own, slopes, tile_sd, chi_square = fit_tiles(model, shared, before.own.aod[distance.argmin(axis=1)])
     return {
         **_anchors(model, pixels, shared, own),
+        "correction": shared.bend * own.aod,
         "common_sd": np.sqrt(((slopes @ covariance) * slopes).sum(axis=1)),
         "tile_sd": tile_sd,
         "poor_fit": chi_square > _POOR_FIT,

@@ -1,12 +1,14 @@
 """Gauss-Newton for the unknowns that tiles share, with each tile's own integrated out."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from pyaod.retrieval.methods.hierarchical.scene_wide._aerosol import Likelihood
 from pyaod.retrieval.methods.hierarchical.scene_wide._equations import FREE_AOD, Equations, Model, Own, Shared
 
-_FIRST_AOD, _LEAST_AOD, _LONGEST_AOD_STEP = 0.2, 0.003, 0.5
+_FIRST_AOD, LEAST_AOD, _LONGEST_AOD_STEP = 0.2, 0.003, 0.5
 # AOD moves alone at first: far from it, the slopes by the particles are wrong.
 _ROUNDS_OF_AOD, MAX_ROUNDS, _MAX_TILE_ROUNDS = 2, 24, 6
 # Steps in standard deviations. A tile takes one more after a step under the second.
@@ -22,10 +24,49 @@ class SharedFit:
     shared: Shared
     own: Own
     covariance: np.ndarray
-    """Of the aerosol's values, and then the errors."""
+    """Of the aerosol's values, the errors, and the bend."""
     surprise: float
     """The squared distance of the shared unknowns from their prior, in standard deviations."""
     settled: bool
+
+
+class Reduced(NamedTuple):
+    """The tiles' evidence on the aerosol, with the shared errors integrated out."""
+
+    likelihood: Likelihood
+    errors_at_origin: np.ndarray
+    following: np.ndarray  # (source, value): how the errors make up for a change of the values
+    of_errors: np.ndarray  # their covariance, given the values
+
+    def errors(self, change: np.ndarray) -> np.ndarray:
+        return self.errors_at_origin - self.following @ change
+
+
+def whiten(equations: Equations, shared: Shared) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each tile's whitener, its whitened slopes by values and errors, its residual, and its weight."""
+    whitener = np.linalg.inv(np.linalg.cholesky(equations.covariance))
+    design = whitener @ np.concatenate([equations.by_aerosol, equations.by_error], axis=2)
+    observed = (whitener @ equations.residual[..., None])[..., 0]
+    return whitener, design, observed, _trust(observed - design[..., -len(shared.errors) :] @ shared.errors)
+
+
+def integrate_errors(
+    design: np.ndarray, observed: np.ndarray, trust: np.ndarray, origin: np.ndarray
+) -> Reduced:
+    """The errors are linear and Gaussian, so this is exact. The first columns of `design` are `origin`'s."""
+    rows, n = (trust[..., None] * design).reshape(observed.size, -1), len(origin)
+    normal, pull = rows.T @ rows, rows.T @ (trust * observed).ravel()
+    of_errors = np.linalg.inv(normal[n:, n:] + np.eye(len(pull) - n))
+    following = of_errors @ normal[n:, :n]
+    likelihood = Likelihood(
+        origin, normal[:n, :n] - normal[:n, n:] @ following, pull[:n] - following.T @ pull[n:]
+    )
+    return Reduced(likelihood, of_errors @ pull[n:], following, of_errors)
+
+
+def aod_slopes(equations: Equations, whitener: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """How each tile's AOD answers to the shared unknowns, as (tile, unknown)."""
+    return -(FREE_AOD**2) * np.einsum("pi,pik->pk", (whitener @ equations.by_aod[..., None])[..., 0], design)
 
 
 def fit_shared(model: Model, max_rounds: int = MAX_ROUNDS) -> SharedFit:
@@ -33,21 +74,9 @@ def fit_shared(model: Model, max_rounds: int = MAX_ROUNDS) -> SharedFit:
     n_values, share, last_step, settled = len(aerosol.mean), 1.0, np.zeros(len(aerosol.mean)), False
     for done in range(max_rounds):
         equations = model.linearise(shared, own, with_quantities=True)
-        whitener = np.linalg.inv(np.linalg.cholesky(equations.covariance))
-        design = whitener @ np.concatenate([equations.by_aerosol, equations.by_error], axis=2)
-        observed = (whitener @ equations.residual[..., None])[..., 0]
-        trust = _trust(observed - design[..., n_values:] @ shared.errors)
-        rows = (trust[..., None] * design).reshape(observed.size, -1)
-        normal, pull = rows.T @ rows, rows.T @ (trust * observed).ravel()
-
-        # The errors are linear, so they are integrated out exactly.
-        of_errors = np.linalg.inv(normal[n_values:, n_values:] + np.eye(len(shared.errors)))
-        following = of_errors @ normal[n_values:, :n_values]
-        position, of_values = aerosol.most_probable(
-            shared.position,
-            normal[:n_values, :n_values] - normal[:n_values, n_values:] @ following,
-            pull[:n_values] - following.T @ pull[n_values:],
-        )
+        whitener, design, observed, trust = whiten(equations, shared)
+        reduced = integrate_errors(design, observed, trust, aerosol.values(shared.position))
+        position, of_values = aerosol.most_probable(shared.position, reduced.likelihood)
         step = (position - shared.position) / aerosol.sd
         if done >= _ROUNDS_OF_AOD:
             # A step that undoes most of the last one has overshot.
@@ -58,11 +87,11 @@ def fit_shared(model: Model, max_rounds: int = MAX_ROUNDS) -> SharedFit:
             )
             position, last_step = shared.position + share * (position - shared.position), step
         change = aerosol.values(position) - aerosol.values(shared.position)
-        errors = of_errors @ pull[n_values:] - following @ change
+        errors = reduced.errors(change)
         left = observed - design @ np.r_[change, errors]
-        both = np.vstack([np.eye(n_values), -following])
+        both = np.vstack([np.eye(n_values), -reduced.following])
         covariance = both @ of_values @ both.T
-        covariance[n_values:, n_values:] += of_errors
+        covariance[n_values:, n_values:] += reduced.of_errors
 
         before, own = (
             own,
@@ -77,16 +106,12 @@ def fit_shared(model: Model, max_rounds: int = MAX_ROUNDS) -> SharedFit:
             else shared.scales
         )
         shared = Shared(position, errors, scales)
-        response = (
-            FREE_AOD**2
-            * np.einsum("pi,pik->k", (whitener @ equations.by_aod[..., None])[..., 0], design)
-            / len(left)
-        )
+        response = aod_slopes(equations, whitener, design).mean(axis=0)
         moved = abs((own.aod - before.aod).mean()) / np.sqrt(response @ covariance @ response)
         if settled := bool(done > _ROUNDS_OF_AOD and max(moved / share, np.abs(step).max()) < _TOLERANCE):
             break
     surprise = float(shared.errors @ shared.errors + aerosol.surprise(shared.position))
-    return SharedFit(shared, own, covariance, surprise, settled)
+    return SharedFit(shared, own, np.pad(covariance, (0, 1)), surprise, settled)
 
 
 def fit_tiles(
@@ -114,7 +139,7 @@ def fit_tiles(
     design = np.concatenate([equations.by_aerosol, equations.by_error], axis=2)
     return (
         own,
-        -(FREE_AOD**2) * np.einsum("pi,pik->pk", gain, design),
+        np.column_stack([-(FREE_AOD**2) * np.einsum("pi,pik->pk", gain, design), own.aod]),
         sd * np.sqrt(np.maximum(chi_square, 1)),
         chi_square,
     )
@@ -127,7 +152,7 @@ def _trust(left: np.ndarray) -> np.ndarray:
 
 
 def _start(model: Model, aod: np.ndarray) -> Own:
-    aod = aod.clip(_LEAST_AOD, model.mixtures.highest_aod / 2)
+    aod = aod.clip(LEAST_AOD, model.mixtures.highest_aod / 2)
     return Own(aod, np.zeros((len(aod), model.aerosol.n_components)), np.zeros(model.tiles.valid.shape))
 
 
@@ -139,7 +164,7 @@ def _advance(
     aod = own.aod + step.clip(-own.aod / 2 - 0.02, _LONGEST_AOD_STEP)
     departure = model.departure(np.einsum("pik,pi->pk", equations.scaled[2], pull), shared)
     return Own(
-        aod.clip(_LEAST_AOD, 0.98 * model.mixtures.highest_aod),
+        aod.clip(LEAST_AOD, 0.98 * model.mixtures.highest_aod),
         own.departure + share * (departure - own.departure).clip(-1, 1),
         equations.span_variance * pull[:, : own.span_error.shape[1]],
     )

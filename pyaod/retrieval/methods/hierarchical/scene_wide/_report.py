@@ -10,8 +10,6 @@ from pyaod.retrieval.problem._pixels import Pixels
 from pyaod.retrieval.result._optics import particle_optics
 
 _STEP = 0.01
-# Layers of one mean height and of other shapes pass for heights that differ by this share.
-_LAYER_SHAPE = 0.2
 
 
 def describe_aerosol(
@@ -25,11 +23,11 @@ def describe_aerosol(
         aerosol.changes(shared.position).items(), covariance.diagonal()[n:], strict=True
     ):
         described[name] = np.full(len(own.aod), value)
-        sd = value * np.sqrt(variance + _LAYER_SHAPE**2) if name == HEIGHT else np.sqrt(variance)
+        sd = np.sqrt(variance) * (value if name == HEIGHT else 1)
         described[f"{name}_sd"] = np.full(len(own.aod), sd)
 
     def optics(values: np.ndarray) -> dict[str, np.ndarray]:
-        position = np.r_[np.log(values[:n]), values[n:]]
+        position = aerosol.position_of(values)
         return particle_optics(
             table, own.aod, model.mixing(position, own.departure), aerosol.changes(position)
         )
