@@ -64,9 +64,7 @@ def main():
     parser.add_argument("--only", default="", help="a part of the scenes' names, such as block")
     arguments = parser.parse_args()
     packages = arguments.folder.resolve(), Path(__file__).resolve().parents[1]
-    print(
-        "| scene | method | its seconds | ours | times as fast | times its memory | largest difference in AOD |"
-    )
+    print("| scene | method | its seconds | ours | times as fast | times its memory | AOD differs by |")
     print("|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as folder:
         block = Path(folder, "block.nc")

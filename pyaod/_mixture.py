@@ -9,6 +9,7 @@ transmittance are averaged nearly geometrically, as one component absorbs what a
 import math
 from collections.abc import Mapping
 from copy import copy
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -102,13 +103,15 @@ def component_optics(table: Table, aod: np.ndarray, changes: Changes) -> np.ndar
     """Return the extinction ratio, albedo and asymmetry, as (3, place, component, band)."""
     optics = np.tensordot(linear_weights(table.aod, aod), _read_optics(table), 1)
     if changes:
-        unchanged, *changed = table._variants.values()
-        log_ratios = np.log(
-            np.stack([_read_optics(each) for each in changed], axis=1) / _read_optics(unchanged)[:, None]
-        )
-        weights = np.broadcast_to(_variant_weights(table, changes), (len(aod), len(changed)))
-        at_aod = np.tensordot(linear_weights(unchanged.aod, aod), log_ratios, 1)
-        optics *= np.exp(np.einsum("pv,pvqmb->pqmb", weights, at_aod))
+        nodes, log_ratios = _varied_optics(table)
+        weights = _variant_weights(table, changes)
+        if weights.ndim == 1:
+            effect = np.tensordot(linear_weights(nodes, aod), np.tensordot(weights, log_ratios, (0, 1)), 1)
+        else:
+            effect = np.einsum(
+                "pv,pvqmb->pqmb", weights, np.tensordot(linear_weights(nodes, aod), log_ratios, 1)
+            )
+        optics *= np.exp(effect)
     return optics.swapaxes(0, 1)
 
 
@@ -144,6 +147,14 @@ def _read_terms(table: Table, geometry: tuple[np.ndarray, ...]) -> np.ndarray:
         table._one_way(np.column_stack([sun, view]), pressure),
     )
     return np.ascontiguousarray(np.maximum(np.concatenate(terms, axis=1), _TINY).transpose(0, 3, 4, 1, 2))
+
+
+@lru_cache(maxsize=4)
+def _varied_optics(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """The variants' AOD nodes, and the logarithms of their optics over the unchanged ones."""
+    unchanged, *changed = table._variants.values()
+    stacked = np.stack([_read_optics(each) for each in changed], axis=1)
+    return unchanged.aod, np.log(stacked / _read_optics(unchanged)[:, None])
 
 
 def _read_optics(table: Table) -> np.ndarray:

@@ -16,8 +16,9 @@ from pyaod.retrieval.problem._pixels import find_pixels
 from pyaod.retrieval.result._solution import Doubts, Solution
 from pyaod.retrieval.surfaces._directional import Directional
 from pyaod.retrieval.surfaces._lambertian import Lambertian
+from pyaod.simulation._land import Light
 from pyaod.simulation._overpass import overpass
-from pyaod.simulation._simulate import _light
+from pyaod.simulation._simulate import _in_chunks, _true_light
 from tests.retrieval.modis_examples import made_up
 
 
@@ -36,7 +37,7 @@ def test_a_directional_surface_that_is_even_is_lambertian():
 def test_a_surface_that_differs_by_view_and_light_goes_through_a_method(monkeypatch):
     shape, aod = (4, 6), 0.3
     table, geometry = pyaod.open_table("misr").select([2]), overpass(shape)
-    light = _light(table, geometry, np.full(shape, aod), np.ones((*shape, 1)))
+    light = Light(*_in_chunks(_true_light, table, geometry, np.full(shape, aod), np.ones((*shape, 1))))
     # A bowl that is brighter in oblique views, and more so under direct light than under the sky's.
     level, slant = np.array([0.04, 0.08, 0.06, 0.3])[:, None], geometry.view_zenith[:, :, None] / 70
     direct, to_sky, from_sky, diffuse = (

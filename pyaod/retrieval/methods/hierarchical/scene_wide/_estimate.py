@@ -24,7 +24,7 @@ from pyaod.retrieval.surfaces._contrast import Contrast
 _STRETCH = 8
 # The tiles share their errors, so more than this many add little to a fit.
 _FITTED_TILES = 24
-_BATCH = 32
+_BATCH = 72
 # A tile's chi-square for each channel. It is about 0.5 in simulated scenes.
 _POOR_FIT = 3.0
 
