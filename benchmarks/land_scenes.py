@@ -13,9 +13,9 @@ from scipy.ndimage import gaussian_filter
 
 import pyaod
 from pyaod.optics import Component, Layer, Mode, Spectrum, builtin_sensor, component_scattering
+from pyaod.optics._angstrom import angstrom_exponent
 from pyaod.optics._components import SpheroidMode
 from pyaod.optics._transfer import mixture_columns
-from pyaod.retrieval.result._optics import angstrom_exponent
 from pyaod.simulation._land import Light, observe_land
 from pyaod.simulation._overpass import Geometry, overpass
 
@@ -53,7 +53,7 @@ def draw_components(air, layer, rng):
     size = rng.uniform(1.9, 3.2), np.exp(rng.uniform(0.58, 0.75))
     if air == "dust":
         # Iron oxides absorb in the blue.
-        index = index[0], Spectrum((max(1.1 * imaginary, 0.0025), 0.0015, 0.0015), (440, 670, 870))
+        index = index[0], Spectrum((max(1.1 * imaginary, 0.0025), 0.0015, 0.0015), (440, 670, 2300))
     coarse = (SpheroidMode if air == "dust" else Mode)(*size, *index, (0.05, 15), by_volume=True)
     return Component(1, "fine", (fine,), layer), Component(2, "coarse", (coarse,), layer)
 

@@ -36,4 +36,6 @@ class Options:
     calibration: Calibration | PathLike | None = None
     screen_cloud: bool = True
     scene_wide: bool = True
+    over: str = "all"
+    wind_speed: float | None = None
     seed: int = 0

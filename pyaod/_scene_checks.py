@@ -18,6 +18,9 @@ _LARGEST_REFLECTANCE = 50.0
 _LOWEST_NUMBER, _HIGHEST_NUMBER = -999.0, 1e30
 # A whole MISR orbit at 1.1 km has about 5e7 samples of 36 channels.
 _MOST_SAMPLES, _MOST_CHANNELS, _MOST_VALUES = 2**26, 1024, 2**31
+_ADDED_LATER = "reflectance_sd", "sea_reflectance", "wind_speed", "land_mask"
+# In m/s.
+STRONGEST_WIND = 100
 
 
 def check_size(shape: tuple[int, ...]) -> None:
@@ -38,7 +41,7 @@ def check_arrays(**given: Any) -> dict[str, np.ndarray | None]:
     arrays: dict[str, np.ndarray | None] = {}
     sizes: dict[str, int] = {}
     for name, layout in VARIABLES.items():
-        if given[name] is None or (name == "reflectance_sd" and _is_left_over(given[name], sizes)):
+        if given[name] is None or (name in _ADDED_LATER and _is_left_over(name, given[name], sizes)):
             if layout.required:
                 raise InputError(f"the variable '{name}' is missing")
             arrays[name] = None
@@ -46,6 +49,8 @@ def check_arrays(**given: Any) -> dict[str, np.ndarray | None]:
         values = _as_times(given[name]) if name == "time" else _as_numbers(name, given[name])
         if name == "reflectance":
             sizes = _dimension_sizes(values)
+        elif name == "sea_wavelength":
+            sizes["sea_band"] = max(values.size, 1)
         values = _broadcast(name, values, sizes)
         if name in _VALUE_CHECKS:
             values = _VALUE_CHECKS[name](name, values)
@@ -54,23 +59,26 @@ def check_arrays(**given: Any) -> dict[str, np.ndarray | None]:
     return arrays
 
 
-def _is_left_over(scatter: Any, sizes: dict[str, int]) -> bool:
+def _is_left_over(name: str, values: Any, sizes: dict[str, int]) -> bool:
     """Whether this is another scene's own array, which `dataclasses.replace` brought to a new shape.
 
-    A program that crops a granule need not know that it has a scatter, so this is no error.
+    A program that crops a granule need not know that it has a scatter or a sea, so this is no error.
     """
-    is_a_scenes = isinstance(scatter, np.ndarray) and scatter.flags.owndata and not scatter.flags.writeable
-    shape = tuple(sizes.values())
-    if (
-        not is_a_scenes
-        or scatter.ndim != 4
-        or all(n in (1, m) for n, m in zip(scatter.shape, shape, strict=True))
+    is_a_scenes = isinstance(values, np.ndarray) and values.flags.owndata and not values.flags.writeable
+    shape = tuple(sizes[dimension] for dimension in VARIABLES[name].dimensions)
+    if not is_a_scenes or values.ndim != len(shape):
+        return False
+    # A scatter may broadcast. The sea's one view is not that of several cameras.
+    if all(
+        n == m or (n == 1 and name != "sea_reflectance") for n, m in zip(values.shape, shape, strict=True)
     ):
         return False
-    warnings.warn(
-        f"reflectance_sd is left out: it has shape {scatter.shape}, but the new reflectance has {shape}",
-        stacklevel=5,
-    )
+    # The wind and the mask mean nothing without the sea.
+    if "reflectance" in name:
+        warnings.warn(
+            f"{name} is left out: it has shape {values.shape}, but the new reflectance needs {shape}",
+            stacklevel=5,
+        )
     return True
 
 
@@ -95,7 +103,7 @@ def _as_numbers(name: str, given: Any) -> np.ndarray:
         raise InputError(f"{name} must hold real numbers, not {array.dtype.name}")
     with np.errstate(over="ignore"):
         values: np.ndarray = np.array(
-            array.data, np.float32 if name == "reflectance" else np.float64, order="C"
+            array.data, np.float32 if name in ("reflectance", "sea_reflectance") else np.float64, order="C"
         )
     values[np.ma.getmask(array) | (values <= _LOWEST_NUMBER) | (values >= _HIGHEST_NUMBER)] = np.nan
     return values
@@ -134,7 +142,7 @@ def _broadcast(name: str, values: np.ndarray, sizes: dict[str, int]) -> np.ndarr
         # One view or one band, whose axis the caller left out.
         return values.reshape(shape)
     mismatch = InputError(f"{name} has shape {values.shape}, but ({', '.join(dimensions)}) is {shape}")
-    if name == "wavelength":
+    if name.endswith("wavelength"):
         raise mismatch
     try:
         return np.broadcast_to(values, shape).copy()
@@ -197,6 +205,13 @@ def _check_pressure(name: str, values: np.ndarray) -> np.ndarray:
     return values
 
 
+def _check_wind(name: str, values: np.ndarray) -> np.ndarray:
+    outside = values[(values < 0) | (values > STRONGEST_WIND)]
+    if outside.size:
+        raise InputError(f"{name} must lie between 0 and {STRONGEST_WIND} m/s, but holds {outside[0]:g}")
+    return values
+
+
 def _check_position(name: str, values: np.ndarray) -> np.ndarray:
     lowest, highest = (-90, 90) if name == "latitude" else (-360, 360)
     outside = values[(values < lowest) | (values > highest)]
@@ -225,4 +240,7 @@ _VALUE_CHECKS: dict[str, Callable[[str, np.ndarray], np.ndarray]] = {
     "fine_component": _check_component_ids,
     "latitude": _check_position,
     "longitude": _check_position,
+    "sea_reflectance": _check_reflectance,
+    "sea_wavelength": _check_wavelength,
+    "wind_speed": _check_wind,
 }

@@ -30,6 +30,11 @@ _PRESSURE = (
     | _spellings(0.01, "pa pascal pascals")
     | {"kpa": 10.0, "bar": 1000.0, "atm": 1013.25}
 )
+_SPEED = (
+    _spellings(1.0, "ms-1 m/s ms^-1 ms**-1 meters/sec meters/second meterspersecond metrespersecond")
+    | _spellings(1 / 3.6, "km/h kmh-1")
+    | _spellings(1852 / 3600, "kt kn knot knots")
+)
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,12 @@ VARIABLES = {
     "latitude": Layout(_PIXEL, "latitude", "degrees_north", _LATITUDE, standard_name="latitude"),
     "longitude": Layout(_PIXEL, "longitude", "degrees_east", _LONGITUDE, standard_name="longitude"),
     "time": Layout(_PIXEL, "time of observation, UTC", standard_name="time"),
+    "sea_wavelength": Layout(("sea_band",), "centre of a band used over water", "nm", _LENGTH),
+    "sea_reflectance": Layout(
+        (*_PIXEL, "sea_band", "view"), "top-of-atmosphere reflectance of clear water", "1", _FRACTION
+    ),
+    "wind_speed": Layout(_PIXEL, "wind speed at 10 m", "m s-1", _SPEED, standard_name="wind_speed"),
+    "land_mask": Layout(_PIXEL, "above 0 where the pixel holds any land"),
 }
 COORDINATES = ("wavelength", "latitude", "longitude", "time")
 
@@ -98,7 +109,11 @@ def _order_axes(name: str, variable: xr.Variable) -> np.ndarray:
     """Transpose, and give each absent dimension an axis of length 1 to broadcast along."""
     expected = VARIABLES[name].dimensions
     found = set(variable.dims)
-    fits = found == set(expected) if name in ("reflectance", "wavelength") else found <= set(expected)
+    fits = (
+        found == set(expected)
+        if name in ("reflectance", "wavelength", "sea_wavelength")
+        else found <= set(expected)
+    )
     if not fits or len(found) != variable.ndim:
         listed = ", ".join(map(str, variable.dims))
         raise InputError(f"{name} has dimensions ({listed}), but needs ({', '.join(expected)})")

@@ -59,6 +59,14 @@ class Scene:
     """Which masks or tests removed cloud and water, in words."""
     reflectance_sd: NDArray[np.float64] | None
     """(y, x, band, view): the scatter of the samples within a pixel, which "bar" takes as its noise."""
+    sea_reflectance: NDArray[np.float32] | None
+    """(y, x, sea_band, view): the same as `reflectance`, of clear water; NaN elsewhere."""
+    sea_wavelength: NDArray[np.float64] | None
+    """(sea_band): nm."""
+    wind_speed: NDArray[np.float64] | None
+    """(y, x): m/s, 10 m above the water."""
+    land_mask: NDArray[np.float64] | None
+    """(y, x): above 0 where a pixel holds any land, clear or not. Water near it is less predictable."""
 
     def __init__(
         self,
@@ -82,11 +90,17 @@ class Scene:
         source: str = "arrays",
         model_error: bool = True,
         screening: str | None = None,
+        sea_reflectance: ArrayLike | None = None,
+        sea_wavelength: ArrayLike | None = None,
+        wind_speed: ArrayLike | None = None,
+        land_mask: ArrayLike | None = None,
     ) -> None:
         if not isinstance(sensor, str) or not sensor.strip():
             raise InputError(f'sensor must be a name such as "MISR" or "MODIS", not {sensor!r}')
         if surface_reflectance_sd is not None and surface_reflectance is None:
             raise InputError("surface_reflectance_sd is given without surface_reflectance")
+        if sea_reflectance is not None and sea_wavelength is None:
+            raise InputError("sea_reflectance is given without sea_wavelength")
 
         arrays = checks.check_arrays(
             reflectance=reflectance,
@@ -103,6 +117,10 @@ class Scene:
             latitude=latitude,
             longitude=longitude,
             time=time,
+            sea_reflectance=sea_reflectance,
+            sea_wavelength=sea_wavelength,
+            wind_speed=wind_speed,
+            land_mask=land_mask,
         )
         # A frozen dataclass forbids plain assignment, even here.
         vars(self).update(
@@ -136,7 +154,8 @@ class Scene:
             raise InputError(f"a scene needs an xarray.Dataset, not {type(dataset).__name__}")
         if "pyaod_format" in dataset.attrs:
             check_format(dataset, "scene", "the dataset")
-        checks.check_size(tuple(dataset.sizes.get(name, 1) for name in VARIABLES["reflectance"].dimensions))
+        for variable in "reflectance", "sea_reflectance":
+            checks.check_size(tuple(dataset.sizes.get(name, 1) for name in VARIABLES[variable].dimensions))
         arrays = extract_arrays(dataset)
         if "sensor" not in dataset.attrs:
             raise InputError("the attribute 'sensor' is missing")

@@ -1,7 +1,7 @@
 # cython: language_level=3, auto_pickle=False
-"""Binding of csrc/dark_target/dark_target.hpp, which gives the shapes."""
+"""Binding of csrc/dark_target/, whose headers give the shapes."""
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint8_t
 
 from pyaod._kernels.c_interface cimport PYAOD_OK, pyaod_status, raise_if_stopped
 
@@ -20,6 +20,45 @@ cdef extern from "dark_target/dark_target.hpp" namespace "pyaod::dark_target" no
         const double *intercept
 
     pyaod_status invert_cells "pyaod::dark_target::invert"(const Problem &, int, double *)
+
+
+cdef extern from "dark_target/sea.hpp" namespace "pyaod::dark_target" nogil:
+    cdef cppclass SeaProblem:
+        int64_t n_cells, n_nodes, n_modes, n_bands, key_band
+        const double *aod_nodes
+        const float *modelled
+        const float *observed
+        const uint8_t *is_fine
+        double good_fit
+
+    pyaod_status invert_sea_cells "pyaod::dark_target::invert_sea"(const SeaProblem &, double *)
+
+
+def invert_sea(
+    const double[::1] aod_nodes not None,
+    const float[:, :, :, ::1] modelled not None,
+    const float[:, ::1] observed not None,
+    const uint8_t[::1] is_fine not None,
+    int64_t key_band,
+    double good_fit,
+):
+    shape = len(observed), len(aod_nodes), len(is_fine), observed.shape[1]
+    if min(shape) < 1 or np.shape(modelled) != shape:
+        raise ValueError(f"the model's shape {np.shape(modelled)} is not {shape}, or is empty")
+    solution = np.empty((len(observed), 3 + len(is_fine)))
+    cdef double[:, ::1] target = solution
+    cdef double *first = &target[0, 0]
+    cdef SeaProblem problem
+    problem.n_cells, problem.n_nodes, problem.n_modes, problem.n_bands = shape
+    problem.key_band, problem.good_fit = key_band, good_fit
+    problem.aod_nodes, problem.is_fine = &aod_nodes[0], &is_fine[0]
+    problem.modelled, problem.observed = &modelled[0, 0, 0, 0], &observed[0, 0]
+    cdef pyaod_status status
+    with nogil:
+        status = invert_sea_cells(problem, first)
+    if status != PYAOD_OK:
+        raise ValueError("the AOD nodes, the modes or the key band are out of range")
+    return solution
 
 
 def invert(

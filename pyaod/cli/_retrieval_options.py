@@ -24,6 +24,10 @@ def retrieval_options(
     surface: Surface = "auto",
     components: Components = None,
     table: TableFile = None,
+    over: Annotated[str, _option("all|land|water", "Which pixels to retrieve.")] = "all",
+    wind_speed: Annotated[
+        float | None, _option("M/S", "Over water, in place of the file's wind. Default: the file's, or 6.")
+    ] = None,
     seed: Seed = 0,
     sampler: Annotated[str, _option("adaptive|published|patches", "mcmc: the sampler.")] = "adaptive",
     start: Annotated[str, _option("auto|random|subchains", "Where mcmc or map starts.")] = "auto",
@@ -104,6 +108,8 @@ def retrieval_options(
         surface=surface,
         components=None if components is None else parse_list("--components", components, int),
         table=table,
+        over=over,
+        wind_speed=wind_speed,
         seed=seed,
         sampler=pyaod.Patches(**patches) if patches else sampler,
         start=pyaod.Subchains(**subchains) if subchains else start,

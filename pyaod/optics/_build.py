@@ -14,8 +14,9 @@ from pyaod._version import __version__
 from pyaod.optics import _phase, _table_file, _variants
 from pyaod.optics._components import Component, require
 from pyaod.optics._geometry import cosine
-from pyaod.optics._recipe import Grid, Recipe
+from pyaod.optics._recipe import SEA_LEVEL_PRESSURE, Grid, Recipe
 from pyaod.optics._scattering import component_scattering
+from pyaod.optics._sea_coupling import direct_depth, sky_glint
 from pyaod.optics._table import Table
 from pyaod.optics._transfer import mixture_columns
 
@@ -55,6 +56,8 @@ def compute_table(recipe: Recipe, streams: int, workers: int, progress: Progress
     }
     # Packing now makes the table the same before and after it is saved.
     dataset = _table_file.pack(dataset)
+    if recipe.grid.wind_speed:
+        dataset = _table_file.with_sea(dataset, recipe.grid.wind_speed, *_sea_terms(recipe, workers, report))
     if recipe.grid.layer_height:
         dataset = _table_file.with_variants(dataset, compute_variants(recipe, workers, report))
     return Table(dataset, f"{recipe.name} (built in memory)")
@@ -80,6 +83,22 @@ def compute_variants(recipe: Recipe, workers: int, report: Progress) -> dict[_va
         tables[variant] = _table_file.pack(_gather(coarse, axes, parts))
     report("Variants", len(wanted), len(wanted))
     return tables
+
+
+def _sea_terms(recipe: Recipe, workers: int, report: Progress) -> tuple[np.ndarray, np.ndarray]:
+    """The sky's glint and the depth that dims the Sun's, at sea level, with the axes of a table file."""
+    grid, glints, depths = recipe.grid, [], []
+    cases, (_, *shape) = _cases(recipe, np.array([SEA_LEVEL_PRESSURE]))
+    wavelength = np.array([recipe.wavelength[band] for _, band, _ in cases])
+    nodes = [np.array(each, dtype=float) for each in (grid.zenith, grid.relative_azimuth, grid.wind_speed)]
+    for done, component in enumerate(recipe.components):
+        report("Sea surface", done, len(recipe.components))
+        columns = mixture_columns(recipe, [(component, 1.0)], cases)
+        glint = sky_glint(columns, wavelength, *nodes, threads=workers)[:, :, : len(grid.view_zenith)]
+        glints.append(np.moveaxis(glint, 0, -1).reshape(*glint.shape[1:], *shape))
+        depths.append(direct_depth(columns).reshape(shape))
+    report("Sea surface", len(recipe.components), len(recipe.components))
+    return np.stack(glints, axis=-2), np.stack(depths, axis=-2)
 
 
 def _gather(recipe: Recipe, axes: dict[str, np.ndarray], parts: list[dict[str, np.ndarray]]) -> xr.Dataset:

@@ -15,7 +15,7 @@ _AIR_SCALE_HEIGHT = 8.0
 _LAYER_CONTRAST = 0.4
 _MAX_LAYERS = 24
 # Discrete ordinates are singular for exactly conservative scattering.
-_MAX_ALBEDO = 1 - 1e-7
+MAX_ALBEDO = 1 - 1e-7
 
 
 def layer_shares(layers: Sequence[Layer], refinement: int = 1) -> np.ndarray:
@@ -79,7 +79,7 @@ class Columns:
         cos_sun, cos_view = float(cosine(solar_zenith)), cosine(view_zenith)
         reflectance = _sasktran.diffuse_reflectance(
             depth,
-            np.minimum(scattered / depth, _MAX_ALBEDO),
+            np.minimum(scattered / depth, MAX_ALBEDO),
             expansion / scattered[..., None, None],
             surface,
             cos_sun,

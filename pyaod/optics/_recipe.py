@@ -53,6 +53,8 @@ class Grid:
     surface_pressure: tuple[float, ...] = (480, 800, 1080)
     layer_height: tuple[float, ...] = ()
     """Mean heights of the aerosol in km. With them, a table holds variants of its components."""
+    wind_speed: tuple[float, ...] = ()
+    """In m/s. With them, a table holds what the sea's surface reflects, and serves for water."""
 
     def __post_init__(self) -> None:
         _require_axis("aod", self.aod, 0, 20)
@@ -61,6 +63,8 @@ class Grid:
         _require_axis("surface_pressure", self.surface_pressure, 100, 1200)
         if self.layer_height:
             _require_axis("layer_height", self.layer_height, 0.1, 30)
+        if self.wind_speed:
+            _require_axis("wind_speed", self.wind_speed, 0, 40)
         require(self.aod[0] == 0 and len(self.aod) >= 3, "aod needs three or more nodes, starting at 0")
         require(
             self.max_view_zenith in self.zenith[1:], "max_view_zenith must be a zenith node after the first"

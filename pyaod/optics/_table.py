@@ -95,6 +95,7 @@ class Table:
                 name.replace("_", " "): "{:g} to {:g}".format(*limits)
                 for name, limits in self._ranges.items()
             },
+            **({"sea, winds in m/s": row(self._dataset["wind_speed"].data)} if self._serves_water else {}),
             "default components": row(self.default_components, "d"),
         }
         node = int(np.abs(self.aod - 0.5).argmin())
@@ -150,6 +151,17 @@ class Table:
                 nodes = [np.array(self._dataset[axis], dtype=float) for axis in axes]
                 grids[name] = nodes, _table_file.unpack(self._dataset[name])
         return grids
+
+    @property
+    def _serves_water(self) -> bool:
+        return _table_file.SKY_GLINT in self._dataset
+
+    @cached_property
+    def _sea_terms(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+        """The axes and values of the sky's glint, and the depth (node, component, band) of the Sun's."""
+        glint = self._dataset[_table_file.SKY_GLINT]
+        axes = [np.array(self._dataset[axis], dtype=float) for axis in glint.dims[:4]]
+        return axes, _table_file.unpack(glint), _table_file.unpack(self._dataset["direct_depth"])
 
     @cached_property
     def _variants(self) -> dict[Variant, "Table"]:

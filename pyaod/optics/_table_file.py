@@ -1,5 +1,6 @@
 """The layout of a table file, its packing and its checks."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,16 @@ _NUMERIC = {**DIMENSIONS, **{name: (name,) for name in (*_AXIS_UNITS, "component
 
 # The one large variable holds exp(_LOG_STEP * stored): 0.025 % at worst, and it compresses well.
 _PACKED = "multiple_scattering"
-_LOG_STEP = 5e-4
+_LOG_STEP, _PACKING = 5e-4, "value = exp(log_step * stored)"
+
+# A table for water has these too. The glint is packed like the other, to 0.25 %.
+SKY_GLINT = "sky_glint"
+_SEA_DIMENSIONS = {
+    SKY_GLINT: ("solar_zenith", "view_zenith", "relative_azimuth", "wind_speed", *_CHANNEL),
+    "direct_depth": _CHANNEL,
+    "wind_speed": ("wind_speed",),
+}
+_SEA_LOG_STEP, _LEAST_GLINT = 5e-3, 1e-6
 
 # Variants repeat the layout under this prefix. They share the table's components and bands.
 _VARIANT = "variant_"
@@ -74,13 +84,24 @@ def pack(dataset: xr.Dataset) -> xr.Dataset:
         attributes: dict[str, object] = {"long_name": meaning}
         if name == _PACKED:
             values = np.clip(np.rint(np.log(values) / _LOG_STEP), -32767, 32767).astype(np.int16)
-            attributes |= {"log_step": _LOG_STEP, "comment": "value = exp(log_step * stored)"}
+            attributes |= {"log_step": _LOG_STEP, "comment": _PACKING}
         elif len(dimensions) > 1:
             values = values.astype(np.float32)
         packed[name] = (dimensions, values, attributes)
     return packed.assign_coords(
         {name: packed[name].assign_attrs(units=unit) for name, unit in _AXIS_UNITS.items()}
     )
+
+
+def with_sea(dataset: xr.Dataset, winds: Sequence[float], glint: np.ndarray, depth: np.ndarray) -> xr.Dataset:
+    stored = np.rint(np.log(np.maximum(glint, _LEAST_GLINT)) / _SEA_LOG_STEP).astype(np.int16)
+    meaning = "what the sea's facets add at sea level, but for the Sun's direct glint"
+    variables = {
+        SKY_GLINT: (stored, {"long_name": meaning, "log_step": _SEA_LOG_STEP, "comment": _PACKING}),
+        "direct_depth": (depth.astype(np.float32), {"long_name": "optical depth that dims the Sun's glint"}),
+        "wind_speed": (np.array(winds, dtype=float), {"units": "m s-1"}),
+    }
+    return dataset.assign({name: (_SEA_DIMENSIONS[name], *each) for name, each in variables.items()})
 
 
 def with_variants(dataset: xr.Dataset, variants: dict[Variant, xr.Dataset]) -> xr.Dataset:
@@ -111,16 +132,17 @@ def split_variants(dataset: xr.Dataset) -> dict[Variant, xr.Dataset]:
 
 def unpack(variable: xr.DataArray) -> np.ndarray:
     """Physical values as contiguous float32."""
-    if variable.name != _PACKED:
+    if variable.name not in (_PACKED, SKY_GLINT):
         return np.ascontiguousarray(variable.to_numpy(), dtype=np.float32)
     values = np.multiply(variable.to_numpy(), variable.attrs["log_step"], dtype=np.float32, order="C")
     return np.exp(values, out=values)
 
 
 def encoding(dataset: xr.Dataset) -> dict[str, dict[str, object]]:
-    compressed = {"zlib": True, "complevel": 6, "shuffle": True, "_FillValue": None}
+    compressed: dict[str, object] = {"zlib": True, "complevel": 6, "shuffle": True, "_FillValue": None}
     return {
-        str(name): {**compressed, "chunksizes": (1, *values.shape[1:]) if name == _PACKED else values.shape}
+        str(name): compressed
+        | {"chunksizes": (1, *values.shape[1:]) if name in (_PACKED, SKY_GLINT) else values.shape}
         for name, values in dataset.data_vars.items()
         if values.ndim > len(_CHANNEL)
     }
@@ -137,7 +159,7 @@ def read_shipped(path: Path) -> xr.Dataset:
         return (variable.asstr() if variable.dtype.kind == "O" else variable)[...]
 
     with open(path, "rb") as stream, h5py.File(stream) as file:
-        layout = _NUMERIC | {"component_name": ("component",)} | _VARIANT_DIMENSIONS
+        layout = _NUMERIC | {"component_name": ("component",)} | _VARIANT_DIMENSIONS | _SEA_DIMENSIONS
         variables = {
             name: (axes, values(file[name]), attributes(file[name]))
             for name, axes in layout.items()
@@ -152,9 +174,7 @@ def _is_positive_number(value: object) -> bool:
 
 def check(dataset: xr.Dataset) -> None:
     """Raise InputError unless the dataset is a whole table."""
-    for name, dimensions in {**_NUMERIC, "component_name": ("component",)}.items():
-        require(name in dataset.variables, f"the variable {name} is missing")
-        require(dataset[name].dims == dimensions, f"{name} must have the dimensions {', '.join(dimensions)}")
+    _require_layout(dataset, {**_NUMERIC, "component_name": ("component",)})
     for name in _NUMERIC:
         values = dataset[name].to_numpy()
         require(values.size and values.dtype.kind in "fiu", f"{name} must hold numbers")
@@ -179,16 +199,38 @@ def check(dataset: xr.Dataset) -> None:
     find_components(np.ravel(dataset.attrs["default_components"]).tolist(), held)
     if any(str(name).startswith(_VARIANT) for name in dataset.variables):
         _check_variants(dataset)
+    if any(name in dataset.variables for name in _SEA_DIMENSIONS):
+        _check_sea(dataset)
+
+
+def _check_sea(dataset: xr.Dataset) -> None:
+    _require_layout(dataset, _SEA_DIMENSIONS)
+    for name in _SEA_DIMENSIONS:
+        _require_numbers(dataset, name)
+    winds = dataset["wind_speed"].to_numpy()
+    require(winds.size > 1 and (np.diff(winds) > 0).all(), "wind_speed must have increasing nodes")
+    require(
+        _is_positive_number(dataset[SKY_GLINT].attrs.get("log_step")),
+        f"{SKY_GLINT} needs a positive log_step",
+    )
+
+
+def _require_layout(dataset: xr.Dataset, layout: Mapping[str, tuple[str, ...]]) -> None:
+    for name, dimensions in layout.items():
+        require(name in dataset.variables, f"the variable {name} is missing")
+        require(dataset[name].dims == dimensions, f"{name} must have the dimensions {', '.join(dimensions)}")
+
+
+def _require_numbers(dataset: xr.Dataset, name: str) -> None:
+    values = dataset[name].to_numpy()
+    require(values.dtype.kind in "fiu" and np.isfinite(values).all(), f"{name} must hold numbers")
 
 
 def _check_variants(dataset: xr.Dataset) -> None:
     """Their values are checked when each becomes a table."""
-    for name, dimensions in _VARIANT_DIMENSIONS.items():
-        require(name in dataset.variables, f"the variable {name} is missing")
-        require(dataset[name].dims == dimensions, f"{name} must have the dimensions {', '.join(dimensions)}")
+    _require_layout(dataset, _VARIANT_DIMENSIONS)
     for name in "variant_value", "variant_usual":
-        values = dataset[name].to_numpy()
-        require(values.dtype.kind in "fiu" and np.isfinite(values).all(), f"{name} must hold numbers")
+        _require_numbers(dataset, name)
     variants = list(split_variants(dataset))
     require(
         [each.quantity for each in variants[:2]] == [UNCHANGED, USUAL],

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pyaod._options import Options
+from pyaod._scene_checks import STRONGEST_WIND
 from pyaod.errors import InputError
 from pyaod.retrieval._calibration import Calibration, open_calibration
 from pyaod.retrieval._options import (
@@ -40,6 +41,7 @@ _DESCRIBED = (
     "priors",
     "screen_cloud",
     "scene_wide",
+    "wind_speed",
 )
 
 
@@ -54,6 +56,14 @@ def make_request(options: Options) -> Request:
         require_number("threshold", options.threshold, 1e-3, 1e6)
     if options.ground is not None:
         _require_option("ground", method)
+
+    require_choice("over", options.over, ("all", "land", "water"))
+    if options.over == "water" and method.solve_water is None:
+        others = ", ".join(name for name, each in METHODS.items() if each.solve_water)
+        raise InputError(f"{method.name} is a method for land; over water use one of {others}")
+    if options.wind_speed is not None:
+        _require_option("wind_speed", method)
+        require_number("wind_speed", options.wind_speed, 0, STRONGEST_WIND)
 
     for name in "screen_cloud", "scene_wide":
         if not isinstance(getattr(options, name), bool | np.bool_):
@@ -97,6 +107,8 @@ def make_request(options: Options) -> Request:
         calibration=_as_calibration(options.calibration, method),
         screen_cloud=bool(options.screen_cloud),
         scene_wide=bool(options.scene_wide),
+        over=options.over,
+        wind_speed=options.wind_speed,
         save_draws=bool(options.save_draws),
         seed=int(options.seed),
     )
@@ -105,6 +117,8 @@ def make_request(options: Options) -> Request:
 def describe(request: Request, components: tuple[int, ...]) -> str:
     """The options that the method takes, as JSON."""
     described: dict[str, Any] = {"components": list(components)}
+    if request.method.solve_water:
+        described["over"] = request.over
     for name in _DESCRIBED:
         value: Any = getattr(request, name)
         if name in request.method.options and value is not None:

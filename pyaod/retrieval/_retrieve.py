@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,15 +13,17 @@ import xarray as xr
 from pyaod._kernels.execution import VECTOR_PATHS, choose_execution
 from pyaod._options import Options
 from pyaod._profile import Progress, note, stage
-from pyaod.retrieval import _one_view
+from pyaod.retrieval import _one_view, _over_water
 from pyaod.retrieval._calibration import Calibration
 from pyaod.retrieval._options import Patches, Sampling, SteepestDescent, Subchains, Wind
 from pyaod.retrieval._request import describe, make_request
 from pyaod.retrieval.methods._method import Task
 from pyaod.retrieval.methods.bar._options import Bar
 from pyaod.retrieval.methods.hierarchical._solve import estimates_scene_wide
-from pyaod.retrieval.problem._gather import SceneLike, gather_pixels, why_empty
+from pyaod.retrieval.problem._gather import SceneLike, as_scene, gather_pixels, why_empty
+from pyaod.retrieval.problem._water import part_water, why_no_water
 from pyaod.retrieval.result._assemble import assemble_result, no_solution
+from pyaod.retrieval.result._join import join_results
 from pyaod.retrieval.result._layout import FLAGS, SCENE_WIDE
 from pyaod.retrieval.surfaces import choose_surface
 from pyaod.sensors._tables import TableLike
@@ -47,6 +50,8 @@ def retrieve(
     calibration: Calibration | str | os.PathLike[str] | None = None,
     screen_cloud: bool = True,
     scene_wide: bool = True,
+    over: str = "all",
+    wind_speed: float | None = None,
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -68,6 +73,10 @@ def retrieve(
     Over land seen from several views, both first estimate what the whole scene shares: the aerosol's height,
     its particles and the instrument's gains. `scene_wide=False` leaves that out, and mixes linearly as the
     papers do.
+
+    `over` is "all", "land" or "water". "mcmc" and "map" join land and water into one field; "bar" and
+    "misr-search" are for land. `wind_speed` (m/s) replaces the scene's wind over water. A `table` that has
+    winds serves the water, and any other the land.
 
     Three options are for a scene with one view. `priors` is "regional" (they know towns, mixed cells, and
     where dust is likely), "published" (the papers'), or "auto": regional for "mcmc" and "map" alone.
@@ -93,31 +102,65 @@ def retrieve(
             calibration=calibration,
             screen_cloud=screen_cloud,
             scene_wide=scene_wide,
+            over=over,
+            wind_speed=wind_speed,
             seed=seed,
         )
     )
     execution = choose_execution(threads)
+    progress, scene = progress or _ignore_progress, as_scene(scene)
     with stage("gathering pixels"):
-        samples, factor, pixels = gather_pixels(scene, resolution, surface, components, table)
+        for_land, for_water = _over_water.share_out(scene, table, components)
+        scene, water_scene = part_water(scene, over, may_search=surface == "auto")
+        samples, factor, pixels = gather_pixels(
+            scene, resolution, surface, for_land.components, for_land.table
+        )
+        if over == "water":
+            pixels = replace(pixels.subset(np.arange(0)), no_data=np.ones_like(pixels.no_data))
         pixels, survey = _one_view.prepare(pixels, request, execution.n_threads)
-    note(vector_path=VECTOR_PATHS[execution.vector_path], threads=execution.n_threads, pixels=len(pixels))
+    water = None
+    if water_scene and over != "land" and request.method.solve_water:
+        water = _over_water.find_water(water_scene, factor, for_water, pixels, request)
+    n_pixels = len(pixels) + (len(water.pixels) if water else 0)
+    note(vector_path=VECTOR_PATHS[execution.vector_path], threads=execution.n_threads, pixels=n_pixels)
+    if n_pixels == 0:
+        reason = why_no_water(water) if over == "water" or water else why_empty(samples, pixels)
+        warnings.warn(f"{samples.source} has no usable pixel: {reason}", stacklevel=2)
 
-    if len(pixels) == 0:
-        warnings.warn(f"{samples.source} has no usable pixel: {why_empty(samples, pixels)}", stacklevel=2)
-        solution = no_solution(pixels)
-    else:
+    land_request, shore, solution = request, None, no_solution(pixels)
+    if water:
+        land_request, water_request = _over_water.share_ground(request, water)
+        of_water = _over_water.solve_water(water, water_request, execution, progress)
+        shore = _over_water.shore_of(pixels, water.pixels, of_water)
+    if len(pixels):
         task = Task(
             pixels=pixels,
             choose_surface=partial(choose_surface, surface, samples, factor, pixels),
-            request=request,
+            request=land_request,
             execution=execution,
-            progress=progress or _ignore_progress,
+            progress=progress,
+            shore=shore,
         )
         solution = _one_view.finish(pixels, survey, request.method.solve(task), request)
-    promised = [*request.method.variables, *["aod_draws"] * request.save_draws]
-    promised += ["calibration_weight"] * (request.calibration is not None)
-    promised += list(SCENE_WIDE) * estimates_scene_wide(pixels, request)
-    result = assemble_result(pixels, solution, promised, request.sampling.chains)
+
+    promised, n_chains = (
+        [*request.method.variables, *["aod_draws"] * request.save_draws],
+        request.sampling.chains,
+    )
+    for_land_only = ["calibration_weight"] * (request.calibration is not None)
+    for_land_only += list(SCENE_WIDE) * estimates_scene_wide(pixels, request)
+    result = assemble_result(pixels, solution, promised + for_land_only, n_chains)
+    if water:
+        of_water = _over_water.answer_to_land(of_water, water, pixels, solution)
+        result = join_results(
+            result, _over_water.water_result(water, of_water, pixels, promised, n_chains), water.flags
+        )
+    else:
+        result = join_results(result, None, 0)
+    if water_scene and not water:
+        result.attrs["water"] = "left out" + f": {method} is a method for land" * (
+            not request.method.solve_water
+        )
     note(
         **{
             name: result.attrs[name]

@@ -7,7 +7,7 @@ from pyaod._files import PathLike
 from pyaod.errors import InputError
 from pyaod.optics._components import Component
 from pyaod.optics._recipe import Recipe, find_components
-from pyaod.sensors._registry import builtin_instruments, find_instrument, instruments
+from pyaod.sensors._registry import builtin_instruments, find_instrument, find_sea, instruments
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,12 @@ class Sensor(Recipe):
 
 
 def builtin_sensor(name: str) -> Sensor:
-    """The description of a known sensor's table: "misr", "modis", "viirs", or one that a package adds."""
+    """The description of a known sensor's table: "misr", "modis", "viirs", or one that a package adds.
+
+    Those of the tables for water are "misr-sea", "modis-sea" and "viirs-sea".
+    """
+    if sea := find_sea(name):
+        return sea.description
     instrument = find_instrument(name)
     if instrument is None or instrument.description is None:
         described = [key for key, each in instruments().items() if each.description]
@@ -52,4 +57,6 @@ def _catalogue(name: str) -> tuple[Component, ...]:
     instrument = find_instrument(name)
     if instrument is None or instrument.description is None:
         return ()
-    return (*instrument._extras.catalogue, *instrument.description.components)
+    sea = instrument._extras.sea
+    of_sea = sea.description.components if sea else ()
+    return (*of_sea, *instrument._extras.catalogue, *instrument.description.components)

@@ -53,7 +53,20 @@ class Orbits:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Sea:
+    """What a sensor needs to retrieve over water."""
+
+    table: PathLike
+    description: "Sensor"
+    modes: tuple[int, ...] | None = None
+    """The components that Dark Target pairs, each fine one with each coarse one."""
+    find_water: Callable[[Scene, bool], np.ndarray | None] | None = None
+    """Tells water (y, x) in a scene that does not say where it is; more readily if the user expects it."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Extras:
+    sea: Sea | None = None
     hdf4_fields: tuple[str, ...] = ()
     """What its reader needs. Each read of HDF4 starts a process, so one read serves all sensors."""
     orbits: Orbits | None = None

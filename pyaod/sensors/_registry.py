@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pyaod.scene import Scene
-from pyaod.sensors._extras import Orbits
+from pyaod.sensors._extras import Orbits, Sea
 from pyaod.sensors._instrument import Instrument, SurfaceRelation
 
 ENTRY_POINTS = "pyaod.sensors"
+SEA_SUFFIX = "-sea"
 # A scene in this sensor's bands gets its surface relation, if the scene's own sensor has none for them.
 _LENDER = "MODIS"
 
@@ -40,6 +41,13 @@ def each_instrument() -> Iterator[Instrument]:
 
 def find_instrument(name: str) -> Instrument | None:
     return next((each for each in each_instrument() if each.name.lower() == name.lower()), None)
+
+
+def find_sea(name: str) -> Sea | None:
+    """By the name of a sensor's table for water, such as "modis-sea"."""
+    is_named = name.lower().endswith(SEA_SUFFIX)
+    instrument = find_instrument(name[: -len(SEA_SUFFIX)]) if is_named else None
+    return instrument._extras.sea if instrument else None
 
 
 def instrument_for(scene: Scene) -> Instrument:

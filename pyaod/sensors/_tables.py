@@ -14,13 +14,16 @@ from pyaod.optics._build import compute_table
 from pyaod.optics._components import require
 from pyaod.optics._table import Table
 from pyaod.sensors._description import Sensor, builtin_sensor
-from pyaod.sensors._registry import builtin_instruments, find_instrument
+from pyaod.sensors._registry import builtin_instruments, find_instrument, find_sea
 
 TableLike = Table | str | os.PathLike[str]
 
 
 def open_table(name_or_path: str | os.PathLike[str]) -> Table:
-    """Open a table file, or a sensor's own table by its name: "misr", "modis", "viirs" or an added one."""
+    """Open a table file, or a sensor's own table by its name: "misr", "modis", "viirs" or an added one.
+
+    The tables for water are "misr-sea", "modis-sea" and "viirs-sea".
+    """
     if (path := shipped_table(name_or_path)) is not None:
         return _open_shipped(Path(path), str(name_or_path).lower())
     return Table(read_dataset(name_or_path, "table"), os.fspath(name_or_path))
@@ -28,8 +31,8 @@ def open_table(name_or_path: str | os.PathLike[str]) -> Table:
 
 def shipped_table(name: object) -> PathLike | None:
     """The file of the table that comes with the sensor of this name; None for any other name or a path."""
-    instrument = find_instrument(name) if isinstance(name, str) else None
-    return instrument.table if instrument else None
+    owner = (find_sea(name) or find_instrument(name)) if isinstance(name, str) else None
+    return owner.table if owner else None
 
 
 @cache

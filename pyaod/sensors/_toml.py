@@ -136,6 +136,7 @@ def _grid(section: _Section, base: Grid) -> Grid:
         section.many("relative_azimuth", float, base.relative_azimuth),
         section.many("surface_pressure", float, base.surface_pressure),
         section.many("layer_height", float, base.layer_height),
+        section.many("wind_speed", float, base.wind_speed),
     )
 
 

@@ -81,7 +81,7 @@ def test_c_agrees_with_python_on_a_real_granule(c_program, data_folder, tmp_path
     assert_agrees(
         run(c_program, tmp_path),
         "mode",
-        pyaod.retrieve(scene, method="map", priors="published", screen_cloud=False),
+        pyaod.retrieve(scene, method="map", priors="published", screen_cloud=False, over="land"),
     )
 
 

@@ -76,7 +76,8 @@ def test_a_granule_keeps_its_rows_columns_and_positions(run, tmp_path, data_fold
     assert outcome.returncode == 0, outcome.stderr
     aod = pyaod.open_result(tmp_path / "result.nc")["aod"]
     assert aod.shape == (203, 135)
-    assert aod.count() == 87
+    assert np.bincount(pyaod.open_result(tmp_path / "result.nc")["surface_type"].data.ravel())[1] == 87
+    assert aod.count() == 7606 and "7,519 of them are water" in outcome.stdout
     assert {"latitude", "longitude", "time"} <= set(aod.coords)
 
 

@@ -51,7 +51,7 @@ def inputs(name, data_folder):
 def answer(name, method, data_folder=None, seed=0):
     options = inputs(name, data_folder) | {"method": method, "seed": seed, "threads": 1}
     # The land answers are those of the papers' linear mixing, which must stay as it was released.
-    options["scene_wide"] = False
+    options |= {"scene_wide": False, "over": "land"}
     if method == "mcmc" and name not in IN_DATA_FOLDER:
         # So few pixels say little of alpha, and waiting for it would take thousands of draws.
         options["sampling"] = pyaod.Sampling(until="pixels")

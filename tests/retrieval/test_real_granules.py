@@ -39,7 +39,7 @@ def test_every_granule_agrees_with_dark_target(data_folder, method):
 
 def test_each_cell_mixes_its_own_fine_model_with_dust(data_folder):
     scene = pyaod.open_scene(data_folder / "modis" / "MYD04_L2.A2011165.1635.006.2014083125006.hdf")
-    result = pyaod.retrieve(scene, method="map")
+    result = pyaod.retrieve(scene, method="map", over="land")
     assert result.component.to_numpy().tolist() == [2, 4, 5]
     for fine in (2, 4):
         np.testing.assert_array_equal(result.mixing.sel(component=fine) > 0, scene.fine_component == fine)

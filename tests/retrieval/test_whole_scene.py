@@ -54,6 +54,10 @@ def test_a_scene_has_nothing_beyond_its_fields_and_a_file_keeps_them_all(tmp_pat
         vegetation_index=0.4,
         screening="none",
         model_error=False,
+        sea_reflectance=0.02,
+        sea_wavelength=[554, 857],
+        wind_speed=4,
+        land_mask=1,
     )
     names = {field.name for field in fields(scene)}
     assert set(vars(scene)) == names

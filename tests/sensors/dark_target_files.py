@@ -32,6 +32,9 @@ GEOPHYSICAL = {
     "STD_Reflectance_Land": (None, 1e-4, (0, 20000), "None"),
     "Topographic_Altitude_Land": (None, 0.01, (0, 1000), "KM"),
     "Aerosol_Type_Land": (None, 1, (0, 4), "None"),
+    "Mean_Reflectance_Ocean": (None, 1e-4, (0, 10000), "None"),
+    "Wind_Speed_Ncep_Ocean": ("Wind_Speed_GMAO_Ocean", 0.01, (0, 8000), "Meters/sec"),
+    "Land_sea_Flag": ("Land_Sea_Flag", 1, (0, 1), "None"),
 }
 
 

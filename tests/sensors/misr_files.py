@@ -210,6 +210,7 @@ def write_v22(folder, blocks, *, aod=0.2, quality=1, mask=0, pressure=1000.0, oz
         "RegParamsEnvironmental": {
             "ColOzAbund": (np.full(regions, ozone, np.float32), -9999.0),
             "SfcPres": (np.full(regions, pressure, np.float32), -9999.0),
+            "SfcWindsp": (np.full(regions, 4.5, np.float32), -9999.0),
         },
         "SubregParamsAer": {"RetrAppMask": (np.full((len(blocks), 128, 512, 4, 9), mask, np.uint8), 253)},
     }

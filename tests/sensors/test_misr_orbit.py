@@ -111,6 +111,12 @@ def test_masks_pressure_and_ozone_of_the_optional_files(folder, scene):
     first = screened.reflectance[FIRST]
     assert np.argwhere(np.isnan(first[30])).tolist() == [[40, 1, 2]]
     assert np.isnan(first[31, :7]).all(axis=(1, 2)).tolist() == [True, False] + [True] * 5
+    # Shallow ocean, deep inland water and deep ocean.
+    is_open = [True, False, False, False, False, True, True]
+    assert np.isfinite(screened.sea_reflectance[FIRST][31, :7]).all(axis=(1, 2)).tolist() == is_open
+    assert np.isfinite(screened.sea_reflectance).any(axis=(2, 3)).sum() == 3
+    assert (screened.land_mask[FIRST][31, :7] == 0).tolist() == is_open
+    assert (screened.wind_speed[FIRST] == 4.5).all()
     air_mass = 1 / np.cos(np.radians(SUN[50, 0])) + 1 / np.cos(np.radians(VIEW[0, 0]))
     gain = first[50, 0, 1, 0] / scene.reflectance[FIRST][50, 0, 1, 0]
     assert gain == pytest.approx(np.exp(100 * 1.04e-4 * air_mass), rel=1e-5)

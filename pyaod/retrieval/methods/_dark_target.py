@@ -7,15 +7,21 @@ from scipy.special import ndtri
 
 from pyaod._kernels import _dark_target
 from pyaod._profile import stage
-from pyaod.retrieval.methods._fine_and_coarse import MAX_AOD, VARIABLES, mixing_of, require_layout, terms
+from pyaod.retrieval.methods._dark_target_sea import solve_water
+from pyaod.retrieval.methods._fine_and_coarse import (
+    MAX_AOD,
+    MIN_AOD,
+    VARIABLES,
+    mixing_of,
+    require_layout,
+    terms,
+)
 from pyaod.retrieval.methods._method import ONE_VIEW_OPTIONS, Method, Task
 from pyaod.retrieval.problem._pixels import Chunk
 from pyaod.retrieval.result._solution import QUANTILES, Doubts, Solution
 from pyaod.retrieval.surfaces._infrared import InfraredRelation
 from pyaod.sensors._instrument import GREEN, RED
 
-# NASA keeps small negative values, so that averages over clean air are not biased.
-_MIN_AOD = -0.05
 # The expected error of Levy et al. (2013) holds two thirds of the errors, as a standard deviation does.
 _EXPECTED_ERROR = 0.05, 0.15
 
@@ -46,24 +52,31 @@ def _solve(task: Task) -> Solution:
     unbounded, fine_fraction, infrared, misfit = solution.T
 
     highest = min(MAX_AOD, pixels.table.aod[-1])
-    aod = unbounded.clip(_MIN_AOD, highest)
+    aod = unbounded.clip(MIN_AOD, highest)
     sd = _EXPECTED_ERROR[0] + _EXPECTED_ERROR[1] * np.maximum(aod, 0)
     surface = slope * infrared[:, None] + intercept
     surface[:, GREEN] = np.nan
     return Solution(
         aod=aod,
         aod_sd=sd,
-        aod_quantile=np.maximum(aod + ndtri(QUANTILES)[:, None] * sd, _MIN_AOD),
+        aod_quantile=np.maximum(aod + ndtri(QUANTILES)[:, None] * sd, MIN_AOD),
         mixing=mixing_of(fine_fraction),
         # Only red is left to judge the fit by, against the scatter of the surface relation.
         chi_square=misfit**2 / ground.scatter_variance()[:, rising][:, RED],
         n_fitted=1,
         # Its least AOD is below zero, so a cell there is darker than clean air.
-        doubts=Doubts(no_data=np.isnan(aod), at_bound=(aod <= _MIN_AOD) | (aod >= highest)),
+        doubts=Doubts(no_data=np.isnan(aod), at_bound=(aod <= MIN_AOD) | (aod >= highest)),
         converged=True,
         variables={"fine_fraction": fine_fraction, "surface_reflectance": surface[:, bands]},
         attributes={"surface": ground.name, "solver_seconds": time.perf_counter() - began},
     )
 
 
-DARK_TARGET = Method(name="dark-target", solve=_solve, options=ONE_VIEW_OPTIONS, variables=VARIABLES)
+DARK_TARGET = Method(
+    name="dark-target",
+    solve=_solve,
+    solve_water=solve_water,
+    pairs_sea_modes=True,
+    options=(*ONE_VIEW_OPTIONS, "wind_speed"),
+    variables=(*VARIABLES, "aod_best"),
+)

@@ -9,6 +9,8 @@ from pyaod.sensors._instrument import BLUE, GREEN, INFRARED, RED
 from pyaod.sensors._registry import Relation, instruments, relation_for
 
 MAX_AOD = 5.0
+# Dark Target keeps small negative values, so that averages over clean air are not biased.
+MIN_AOD = -0.05
 VARIABLES = ("fine_fraction", "fine_fraction_sd", "surface_reflectance", "surface_reflectance_sd")
 
 

@@ -11,6 +11,7 @@ from pyaod._profile import Progress
 from pyaod.retrieval._calibration import Calibration
 from pyaod.retrieval._options import Patches, Sampling, SteepestDescent, Subchains, Wind
 from pyaod.retrieval.problem._pixels import Pixels
+from pyaod.retrieval.problem._shore import Shore
 from pyaod.retrieval.problem._surface import Surface
 from pyaod.retrieval.result._solution import Solution
 
@@ -39,6 +40,8 @@ class Request:
     calibration: Calibration | None
     screen_cloud: bool
     scene_wide: bool
+    over: str
+    wind_speed: float | None
     save_draws: bool
     seed: int
 
@@ -52,12 +55,18 @@ class Task:
     request: Request
     execution: Execution
     progress: Progress
+    shore: Shore | None = None
+    """What the water beside them says of some of these pixels."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
     name: str
     solve: Callable[[Task], Solution]
+    solve_water: Callable[[Task], Solution] | None = None
+    """None for a method for land."""
+    pairs_sea_modes: bool = False
+    """Over water it takes the sensor's modes, and not the table's default components."""
     options: tuple[str, ...]
     """The fields of Request that a user may set for it."""
     variables: tuple[str, ...]

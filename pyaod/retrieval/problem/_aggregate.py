@@ -22,6 +22,7 @@ _AVERAGED = (
     "surface_reflectance",
     "surface_reflectance_sd",
     "vegetation_index",
+    "wind_speed",
 )
 
 
@@ -108,6 +109,10 @@ def aggregate(scene: Scene, factor: int) -> Scene:
         changes["longitude"] = mean_longitude(scene.longitude, factor)
     if scene.time is not None:
         changes["time"] = mean_time(scene.time, factor)
+    if scene.land_mask is not None:
+        changes["land_mask"] = mean_of_samples(by_pixel(scene.land_mask, factor))
+    # Water is averaged as a scene of its own.
+    changes["sea_reflectance"] = None
     assert scene.pixel_size_km is not None
     return replace(scene, pixel_size_km=round(scene.pixel_size_km * factor, 6), **changes)
 

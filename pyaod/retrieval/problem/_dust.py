@@ -62,10 +62,15 @@ def dust_share(latitude: np.ndarray, longitude: np.ndarray, month: np.ndarray) -
 
 def expected_dust(pixels: Pixels) -> np.ndarray | None:
     """Return that share for each pixel; None unless there is one view, of one model and then dust."""
-    scene, names = pixels.scene, pixels.table.component_names
+    names = pixels.table.component_names
     mixes_dust = pixels.n_components == 2 and names[pixels.slots[0, 1]] == "dust"
     if not (pixels.knowledge.regional and pixels.n_views == 1 and mixes_dust):
         return None
+    return regional_dust(pixels)
+
+
+def regional_dust(pixels: Pixels) -> np.ndarray:
+    scene = pixels.scene
     if scene.latitude is None or scene.longitude is None:
         return np.full(len(pixels), _ANYWHERE)
     month = np.full(len(pixels), np.nan) if scene.time is None else time_of_year(pixels.take(scene.time))

@@ -27,16 +27,16 @@ def gather_pixels(
     table: TableLike | None,
 ) -> tuple[Scene, int, Pixels]:
     """The scene, how many of its samples lie along the side of a pixel, and the usable pixels."""
-    scene = _as_scene(scene)
+    scene = as_scene(scene)
     if components is not None:
         require_ids(components)
     if surface in ("land", "projection") and scene.surface_reflectance is not None:
         scene = replace(scene, surface_reflectance=None, surface_reflectance_sd=None)
     factor = choose_factor(scene, resolution)
-    return scene, factor, find_pixels(aggregate(scene, factor), _as_table(table, scene), components)
+    return scene, factor, find_pixels(aggregate(scene, factor), as_table(table, scene), components)
 
 
-def _as_scene(scene: SceneLike) -> Scene:
+def as_scene(scene: SceneLike) -> Scene:
     if isinstance(scene, Scene):
         return scene
     if isinstance(scene, xr.Dataset):
@@ -46,7 +46,7 @@ def _as_scene(scene: SceneLike) -> Scene:
     raise InputError(f"a scene must be a Scene, an xarray.Dataset or a path, not {type(scene).__name__}")
 
 
-def _as_table(table: TableLike | None, scene: Scene) -> Table:
+def as_table(table: TableLike | None, scene: Scene) -> Table:
     if isinstance(table, Table):
         return table
     if isinstance(table, str | os.PathLike):

@@ -7,6 +7,7 @@ import numpy as np
 
 from pyaod._kernels.execution import Execution
 from pyaod.retrieval.problem._pixels import Chunk
+from pyaod.retrieval.problem._scale import Scale
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,16 @@ class Surface(ABC):
     """How often the covariance is remade from a rough retrieval."""
     shared_part = 0.0
     """The part of its standard deviation that neighbouring pixels have in common; 0 if it is known."""
+    aerosol_error = 0.05
+    """What particle shape, absorption, layer height and linear mixing leave uncertain, as a share of AOD."""
+    scale = Scale()
+    """That of the model's AOD, until a solution is concluded."""
     has_gain_errors = True
     """False where the instrument's gains have been estimated and taken into `reflectance`."""
+
+    def expected_alpha(self) -> np.ndarray | None:
+        """Return the Dirichlet parameters that are usual over it; None leaves them to the general priors."""
+        return None
 
     @abstractmethod
     def reflectance(self, chunk: Chunk, execution: Execution) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Puts a scene in the one form that the solvers know: whitened least squares on a lattice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -119,11 +119,14 @@ def build_problem(
             whiteners[index] = whitener * valid[:, None, :]
 
     pixels.read_table(whiten, execution.n_threads)
-    model = Model(nodes, misfit, pixels.row, pixels.column, max_aod)
+    model = Model(surface.scale.of(nodes), misfit, pixels.row, pixels.column, surface.scale.of(max_aod))
     valid = np.pad(pixels.valid, ((0, 0), (0, n_padded - n_channels)))
     hyperprior = Hyperprior.for_lattice(
         model, valid.sum(axis=0), noise_is_free, pixels.scene.model_error, expected
     )
+    if (alpha := surface.expected_alpha()) is not None:
+        # Left to the pixels, alpha would follow the errors that they share to a single component.
+        hyperprior = replace(hyperprior, expected_alpha=alpha, alpha_weight=n_pixels)
     return Problem(pixels, surface, model, hyperprior, execution, unit, calibration_response, impossibly_dark)
 
 

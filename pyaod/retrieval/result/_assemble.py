@@ -10,6 +10,7 @@ from scipy.special import chdtri
 from pyaod._profile import stage
 from pyaod._scene_layout import COORDINATES
 from pyaod._version import __version__
+from pyaod.optics._angstrom import is_fine
 from pyaod.retrieval.problem._pixels import Pixels
 from pyaod.retrieval.result._layout import AOD_NAME, FLAGS, LAYOUT, PARTICLE_CHANGES
 from pyaod.retrieval.result._optics import particle_optics
@@ -33,6 +34,7 @@ def assemble_result(
         "aod_quantile": solution.aod_quantile,
         "mixing": mixing,
         **particle_optics(pixels.table, solution.aod, mixing, changes),
+        "fine_fraction": mixing @ is_fine(pixels.table),
         "chi_square": solution.chi_square / solution.n_fitted,
         **solution.variables,
         "kappa": np.array(solution.kappa),
@@ -100,7 +102,7 @@ def _lay_out(pixels: Pixels, values: dict[str, np.ndarray], flags: np.ndarray) -
             )
             on_map[(slice(None),) * axis + (pixels.row, pixels.column)] = array
             array = on_map
-        if name in ("aod", "aod_sd", "aod_common_sd", "aod_quantile", "aod_draws"):
+        if name in ("aod", "aod_sd", "aod_common_sd", "aod_quantile", "aod_draws", "aod_best"):
             attributes["wavelength_nm"] = table.reference_wavelength
         variables[name] = xr.Variable(dimensions, array, attributes)
     variables["aod"].attrs |= {"standard_name": AOD_NAME, "ancillary_variables": "aod_sd quality_flag"}

@@ -14,7 +14,7 @@ from pyaod.retrieval.problem._aggregate import (
 from pyaod.retrieval.result._layout import FLAGS, SCENE_WIDE, require_maps
 
 # Shares of the AOD, and what is nearly so, are weighted by it.
-_WEIGHTED = "mixing", "angstrom_exponent", "single_scattering_albedo"
+_WEIGHTED = "mixing", "angstrom_exponent", "single_scattering_albedo", "fine_fraction"
 _AVERAGED = "aod", "aod_sd", "aod_common_sd", "aod_quantile", "aod_draws", "chi_square", "latitude"
 _FITTED = [name for name, (dimensions, _) in SCENE_WIDE.items() if "y" in dimensions]
 
@@ -62,6 +62,11 @@ def coarsen_result(result: xr.Dataset, resolution: float = 17.6, *, min_share: f
         flags = np.nan_to_num(samples("quality_flag")).astype(int)
         flags = np.bitwise_or.reduce(flags * telling, axis=2)
         put("quality_flag", np.where(used.any(axis=2) | (flags > 0), flags, FLAGS["no_data"]))
+    if "surface_type" in result:
+        # The commoner of the two, and land in a tie.
+        n_land, n_water = ((used & (samples("surface_type") == kind)).sum(axis=2) for kind in (1, 2))
+        put("surface_type", np.where(n_water > n_land, 2, n_land > 0))
+        put("sea_flag", np.bitwise_or.reduce(np.nan_to_num(samples("sea_flag")).astype(int), axis=2))
     coarse["n_pixels"] = (
         ("y", "x"),
         count.astype(np.int32),

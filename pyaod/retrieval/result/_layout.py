@@ -13,6 +13,7 @@ FLAGS = {
     "thin_cloud": 32,
     "uneven": 64,
 }
+SURFACE_TYPES = "not_retrieved", "land", "water"
 
 AOD_NAME = "atmosphere_optical_thickness_due_to_ambient_aerosol_particles"
 _MAP, _TRACE = ("y", "x"), ("chain", "iteration")
@@ -53,7 +54,8 @@ LAYOUT = {
     "trace_alpha": ((*_TRACE, "component"), "trace of alpha"),
     "trace_log_posterior": (_TRACE, "trace of the log posterior, without constants and hyperpriors"),
     "n_successes": (_MAP, "number of pairs of mixture and aod that fit"),
-    "fine_fraction": (_MAP, "weight of the fine model"),
+    "aod_best": (_MAP, "aod of the pair of sea modes that fits best"),
+    "fine_fraction": (_MAP, "share of aod in fine components"),
     "fine_fraction_sd": (_MAP, "standard deviation of fine_fraction"),
     "surface_reflectance": ((*_MAP, "band"), "retrieved Lambertian surface reflectance"),
     "surface_reflectance_sd": ((*_MAP, "band"), "standard deviation of surface_reflectance"),

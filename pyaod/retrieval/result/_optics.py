@@ -3,10 +3,9 @@
 import numpy as np
 
 from pyaod._mixture import Changes, component_optics
+from pyaod.optics._angstrom import angstrom_exponent
 from pyaod.optics._table import Table
 
-# The Angstrom exponent is fitted to the bands below this wavelength, in nm.
-_ANGSTROM_LIMIT = 1100
 _BATCH = 2048
 
 
@@ -32,11 +31,3 @@ def mixture_spectra(table: Table, aod: np.ndarray, mixing: np.ndarray, changes: 
         spectra[:, some] = np.einsum("qpmb,pm->qpb", [extinction, extinction * albedo], mixing[some])
     spectra[1] = np.minimum(spectra[1] / spectra[0], 1)
     return spectra
-
-
-def angstrom_exponent(extinction: np.ndarray, wavelength: np.ndarray) -> np.ndarray:
-    bands = wavelength < _ANGSTROM_LIMIT
-    if bands.sum() < 2:
-        return np.full(extinction.shape[:-1], np.nan)
-    position = np.log(wavelength[bands]) - np.log(wavelength[bands]).mean()
-    return -(np.log(extinction[..., bands]) * position).sum(axis=-1) / (position @ position)

@@ -11,17 +11,16 @@ from numpy.typing import ArrayLike
 from pyaod._mixture import linear_weights, variant_quantities
 from pyaod.errors import InputError
 from pyaod.optics import Component, Mode, Table, component_scattering
+from pyaod.optics._angstrom import angstrom_exponent, is_fine
 from pyaod.optics._variants import vary
 from pyaod.retrieval.result._layout import PARTICLE_CHANGES, require_maps
-from pyaod.retrieval.result._optics import angstrom_exponent, mixture_spectra
+from pyaod.retrieval.result._optics import mixture_spectra
 from pyaod.sensors._description import Sensor, builtin_sensor, published_extinction
 from pyaod.sensors._tables import TableLike, open_table
 from pyaod.sensors._toml import read_sensor
 
 SensorLike = Sensor | str | os.PathLike[str]
 
-# Components with a steeper spectrum than this are fine: for MISR, effective radii up to 0.26 um.
-_FINE_ANGSTROM = 0.75
 # The AODs at which particles that change with the loading are described.
 _LOADINGS = 0.25, 0.5, 1.0, 2.0
 
@@ -34,19 +33,28 @@ def aerosol_properties(
     A result from a table of one's own needs that `table`, and the `sensor` that describes its components.
     """
     aod, mixing = _aerosol(result)
-    all_bands = _table_of(result, table)
-    lookup = all_bands.select(wavelength=result.get("wavelength"))
-
-    known = np.isfinite(aod)
-    changes = {name: values[known] for name, values in _changes(result).items()}
-    if missing := set(changes) - set(variant_quantities(lookup)):
-        raise InputError(f"the result's table is needed: {lookup.name} has no variants for {min(missing)}")
-    extinction, albedo = spectra = np.full((2, *aod.shape, len(lookup.wavelength)), np.nan)
-    spectra[:, known] = mixture_spectra(lookup, aod[known], mixing[known], changes)
-    is_fine = (
-        angstrom_exponent(all_bands.extinction_ratio[np.abs(lookup.aod - 0.5).argmin()], all_bands.wavelength)
-        > _FINE_ANGSTROM
-    )
+    known, changes = np.isfinite(aod), _changes(result)
+    # Nothing is fitted of the particles over water.
+    is_changed = known & np.all([np.isfinite(values) for values in changes.values()], axis=0)
+    tables, fine = _tables_of(result, table), np.zeros(mixing.shape[-1], dtype=bool)
+    bands = tables[0][0].select(wavelength=result.get("wavelength")).wavelength
+    spectra = np.zeros((2, *aod.shape, len(bands)))
+    for order, (all_bands, positions) in enumerate(tables):
+        lookup, shares = all_bands.select(wavelength=bands), mixing[..., positions]
+        if order == 0 and (missing := set(changes) - set(variant_quantities(lookup))):
+            raise InputError(
+                f"the result's table is needed: {lookup.name} has no variants for {min(missing)}"
+            )
+        fine[positions], has_some = is_fine(all_bands), known & (shares.sum(axis=-1) > 0)
+        for where, changed in (
+            (has_some & is_changed, changes if order == 0 else {}),
+            (has_some & ~is_changed, {}),
+        ):
+            own = {name: values[where] for name, values in changed.items()}
+            extinction, albedo = mixture_spectra(lookup, aod[where], shares[where], own)
+            spectra[:, where] += extinction, extinction * albedo
+    spectra[:, ~known] = np.nan
+    extinction, albedo = spectra[0], spectra[1] / spectra[0]
     is_irregular = [
         not all(mode.spherical for mode in part.modes_at(1.0)) for part in _components_of(result, sensor)
     ]
@@ -54,10 +62,10 @@ def aerosol_properties(
         "spectral_aod": (aod[..., None] * extinction, "aerosol optical depth in each band"),
         "spectral_single_scattering_albedo": (albedo, "single-scattering albedo in each band"),
         "angstrom_exponent": (
-            angstrom_exponent(extinction, lookup.wavelength),
+            angstrom_exponent(extinction, bands),
             "Angstrom exponent below 1100 nm",
         ),
-        "fine_fraction": ((mixing * is_fine).sum(axis=-1), "share of aod in fine components"),
+        "fine_fraction": ((mixing * fine).sum(axis=-1), "share of aod in fine components"),
         "nonspherical_fraction": (
             (mixing * is_irregular).sum(axis=-1),
             "share of aod in non-spherical components",
@@ -71,7 +79,7 @@ def aerosol_properties(
         )
         for name, (array, meaning) in values.items()
     }
-    wavelength = ("band", lookup.wavelength.copy(), {"long_name": "wavelength", "units": "nm"})
+    wavelength = ("band", bands.copy(), {"long_name": "wavelength", "units": "nm"})
     return xr.Dataset(variables, {**result["aod"].coords, "wavelength": wavelength})
 
 
@@ -138,13 +146,23 @@ def _as_fitted(components: tuple[Component, ...], changes: dict[str, np.ndarray]
     return components
 
 
-def _table_of(result: xr.Dataset, table: TableLike | None) -> Table:
-    if not isinstance(table, Table):
-        try:
-            table = open_table(table or str(result.attrs.get("table")))
-        except InputError as error:
-            raise InputError(f"the result's table is needed: {error}") from None
-    return table.select(result["component"].to_numpy().tolist())
+def _tables_of(result: xr.Dataset, table: TableLike | None) -> list[tuple[Table, np.ndarray]]:
+    """The land's table and maybe the water's, each with the places of its components in the result."""
+
+    def opened(attribute: str) -> Table:
+        if given and given._serves_water == (attribute == "sea_table"):
+            return given
+        return open_table(str(result.attrs.get(attribute)))
+
+    ids = result["component"].to_numpy()
+    try:
+        given = table if isinstance(table, Table | None) else open_table(table)
+        land = opened("table")
+        of_water = np.isin(ids, result.attrs.get("sea_components", [])) & ~np.isin(ids, land.components)
+        parts = [(land, ~of_water), *([(opened("sea_table"), of_water)] if of_water.any() else [])]
+    except InputError as error:
+        raise InputError(f"the result's table is needed: {error}") from None
+    return [(each.select(ids[chosen].tolist()), np.flatnonzero(chosen)) for each, chosen in parts]
 
 
 def _components_of(result: xr.Dataset, sensor: SensorLike | None) -> tuple[Component, ...]:

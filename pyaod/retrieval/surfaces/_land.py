@@ -78,7 +78,7 @@ class Land(_LandSurface):
         aerosol_path = np.where(
             self._pixels.valid[index].reshape(sky.path.shape), sky.path - sky.clean_path, 0
         )
-        return self.ground_covariance(index, sky) + _path_covariance(aerosol_path, self._nearness(index))
+        return self.ground_covariance(index, sky) + path_covariance(aerosol_path, self._nearness(index))
 
     def ground_covariance(self, index: np.ndarray, sky: Sky) -> np.ndarray:
         """The same without the table's error."""
@@ -194,11 +194,11 @@ def view_nearness(view_zenith: np.ndarray, relative_azimuth: np.ndarray) -> np.n
     return (1 - _ROUGH_SHARE) * smooth + _ROUGH_SHARE * np.eye(position.shape[1])
 
 
-def _path_covariance(aerosol_path: np.ndarray, nearness: np.ndarray) -> np.ndarray:
+def path_covariance(aerosol_path: np.ndarray, nearness: np.ndarray, error: float = _PATH_ERROR) -> np.ndarray:
     """Without it, a phase function a little unlike the table's would be taken for surface or for AOD."""
     n_pixels, n_views, n_bands = aerosol_path.shape
     between_bands = _PATH_BAND_CORRELATION + (1 - _PATH_BAND_CORRELATION) * np.eye(n_bands)
-    covariance = _outer(_PATH_ERROR * aerosol_path) * nearness[:, :, None, :, None] * between_bands[:, None]
+    covariance = _outer(error * aerosol_path) * nearness[:, :, None, :, None] * between_bands[:, None]
     return covariance.reshape(n_pixels, n_views * n_bands, -1)
 
 

@@ -1,4 +1,4 @@
-"""Dark Target's cells as a scene: their cloud-screened, gas-corrected land reflectances."""
+"""Dark Target's cells as a scene: their cloud-screened, gas-corrected reflectances of land and of water."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -13,13 +13,25 @@ from pyaod.sensors._instrument import Instrument
 REFLECTANCE, SCATTER, ALTITUDE = "Mean_Reflectance_Land", "STD_Reflectance_Land", "Topographic_Altitude_Land"
 AEROSOL_TYPE, SCAN_TIME = "Aerosol_Type_Land", "Scan_Start_Time"
 GEOLOCATION = ("Solar_Zenith", "Solar_Azimuth", "Sensor_Zenith", "Sensor_Azimuth", "Latitude", "Longitude")
+SEA_REFLECTANCE, LAND_FLAG = "Mean_Reflectance_Ocean", "Land_sea_Flag"
+WINDS = "Wind_Speed_Ncep_Ocean", "Wind_Speed_GMAO_Ocean"
 # NASA's AOD and surface reflectance are left out on purpose: a retrieval must not see its peer's answer.
-FIELDS = (REFLECTANCE, SCATTER, ALTITUDE, AEROSOL_TYPE, SCAN_TIME, *GEOLOCATION)
+FIELDS = (
+    REFLECTANCE,
+    SCATTER,
+    ALTITUDE,
+    AEROSOL_TYPE,
+    SCAN_TIME,
+    *GEOLOCATION,
+    SEA_REFLECTANCE,
+    LAND_FLAG,
+    *WINDS,
+)
 
 # Continental, and moderately, strongly and weakly absorbing. The table's ids are the same numbers.
 _FINE_MODELS = (1, 2, 3, 4)
-# Their declared valid ranges leave out real values: land below sea level, and dust.
-_WRONG_VALID_RANGE = (ALTITUDE, AEROSOL_TYPE)
+# Their declared valid ranges leave out real values: land below sea level, dust, and coasts.
+_WRONG_VALID_RANGE = (ALTITUDE, AEROSOL_TYPE, LAND_FLAG)
 
 
 class Bands(NamedTuple):
@@ -106,4 +118,23 @@ def build_scene(
         sensor=instrument.name,
         pixel_size_km=pixel_size_km,
         source=source,
+        **_sea(fields, instrument, reflectance.shape[:2]),
     )
+
+
+def _sea(fields: Mapping[str, np.ndarray], instrument: Instrument, shape: tuple[int, ...]) -> dict[str, Any]:
+    """The scene's arrays for water, if the granule has any. Its first seven bands are always the same."""
+    sea, values = instrument._extras.sea, fields.get(SEA_REFLECTANCE)
+    if sea is None or values is None or not np.isfinite(values).any():
+        return {}
+    wavelength = sea.description.wavelength
+    if values.ndim != 3 or values.shape[:2] != shape or values.shape[2] < len(wavelength):
+        raise InputError(
+            f"{SEA_REFLECTANCE} has shape {values.shape}, not {shape} and {len(wavelength)} or more bands"
+        )
+    optional = {"land_mask": LAND_FLAG, "wind_speed": next((name for name in WINDS if name in fields), "")}
+    return {
+        "sea_reflectance": values[..., : len(wavelength), None],
+        "sea_wavelength": wavelength,
+        **{key: require_field(fields, name, shape) for key, name in optional.items() if name in fields},
+    }

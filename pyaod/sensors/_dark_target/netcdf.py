@@ -35,7 +35,7 @@ _KILOMETRES = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1e-3)
 
 
 def read_scene(file: InputFile, instrument: Instrument, pixel_size_km: float) -> Scene:
-    """Make a scene of the instrument's four land bands. One that the file lacks, green, is NaN."""
+    """Make a scene of the instrument's four land bands, and its sea. A missing green band is NaN."""
     with open_groups(file._as_given) as root:
         variables = _find_variables(root)
         attributes = {name: attributes_of(variable) for name, variable in variables.items()}

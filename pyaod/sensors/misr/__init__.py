@@ -7,7 +7,7 @@ from pyaod._files import PathLike, identify
 from pyaod._profile import Progress
 from pyaod.errors import InputError
 from pyaod.optics._table import Table
-from pyaod.sensors._extras import Extras, Orbits
+from pyaod.sensors._extras import Extras, Orbits, Sea
 from pyaod.sensors._input_file import InputFile
 from pyaod.sensors._instrument import Instrument
 from pyaod.sensors.misr import _components, _mixtures, _pieces
@@ -16,6 +16,7 @@ from pyaod.sensors.misr._grid import N_BLOCKS
 from pyaod.sensors.misr._orbit import parse_blocks
 from pyaod.sensors.misr._phase_functions import with_phase_functions
 from pyaod.sensors.misr._scene import open_orbit
+from pyaod.sensors.misr._screening import water_of_scene
 
 
 def _refuse_single_file(file: InputFile) -> None:
@@ -48,6 +49,11 @@ INSTRUMENT = Instrument(
     description=_components.DESCRIPTION,
     read=_refuse_single_file,
     _extras=Extras(
+        sea=Sea(
+            table=Path(__file__).with_name("sea.nc"),
+            description=_components.SEA_DESCRIPTION,
+            find_water=water_of_scene,
+        ),
         orbits=Orbits(
             n_blocks=N_BLOCKS,
             file_patterns=("*.hdf", "MISR_AM1_*_F[0-9][0-9]_[0-9][0-9][0-9][0-9].nc"),

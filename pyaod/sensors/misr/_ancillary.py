@@ -1,7 +1,10 @@
 """Ozone, pressure and masks: from AGP and the version 22 aerosol product where an orbit has them."""
 
+from typing import Any
+
 import numpy as np
 
+from pyaod.errors import InputError
 from pyaod.io._pressure import standard_pressure
 from pyaod.sensors.misr import _screening as screening
 from pyaod.sensors.misr._components import WAVELENGTH
@@ -12,13 +15,16 @@ from pyaod.sensors.misr._orbit import Orbit
 _USUAL_OZONE = 300.0  # Dobson units
 _OZONE_RANGE, _PRESSURE_RANGE, _ELEVATION_RANGE = (50, 800), (300, 1100), (-500, 9000)
 _LAND, _USABLE, _MASK_FILL = 1, 0, 253
+# Shallow ocean, deep inland water and deep ocean. Coasts and shallow or passing lakes are left out.
+_OPEN_WATER = 0, 5, 6
+_WIND_RANGE = 0, 60
 
 
 class Ancillary:
     """Reads the chosen blocks of the optional files at once, so that a bad one is met early."""
 
     def __init__(self, orbit: Orbit, mosaic: Mosaic) -> None:
-        self._mosaic = mosaic
+        self._mosaic, self._aerosol = mosaic, orbit.aerosol
         regions = (len(mosaic.blocks), *REGION_SHAPE)
         self._ozone = self._pressure = np.full(regions, np.nan)
         self._masks: dict[int, np.ndarray] = {}
@@ -55,12 +61,19 @@ class Ancillary:
         weather = np.array([_fill_gaps(block, 1.0) for block in self._pressure / regional])
         return self._mosaic.join(standard * expand_regions(weather))
 
-    def screen(self, reflectance: np.ndarray) -> str:
-        """Set cloud and water to NaN in the joined reflectance, and say how they were found."""
+    def screen(self, reflectance: np.ndarray) -> tuple[str, dict[str, Any]]:
+        """Set cloud and water to NaN in the joined reflectance.
+
+        Return how they were found, and the scene's arrays for water if any of it is clear.
+        """
         if self._feature is None:
             water, by_water = screening.find_water(reflectance), "pyaod's own near-infrared test"
+            # Under a cloud that test sees no water, which is no sign of land.
+            is_open, land = water, None
         else:
-            water, by_water = self._mosaic.join(self._feature, _LAND) != _LAND, "the AGP land mask"
+            feature, by_water = self._mosaic.join(self._feature, _LAND), "the AGP land mask"
+            water, is_open = feature != _LAND, np.isin(feature, _OPEN_WATER)
+            land = ~is_open & np.isfinite(self._mosaic.join(np.zeros(self._feature.shape)))
 
         by_cloud = ["the V22 aerosol product's RetrAppMask"] if self._masks else []
         if len(self._masks) < len(self._mosaic.blocks):
@@ -71,8 +84,27 @@ class Ancillary:
             by_cloud.append("pyaod's own whiteness and parallax tests")
         for position, mask in self._masks.items():
             reflectance[self._mosaic.window(position)][mask != _USABLE] = np.nan
+        sea: dict[str, Any] = {}
+        if np.isfinite(reflectance[is_open]).any():
+            sea = {
+                "sea_reflectance": np.where(is_open[..., None, None], reflectance, np.float32(np.nan)),
+                "sea_wavelength": WAVELENGTH,
+                "land_mask": None if land is None else land.astype(float),
+                "wind_speed": self._wind(),
+            }
         reflectance[water] = np.nan
-        return f"cloud: {', and in blocks without it '.join(by_cloud)}; water: {by_water}"
+        return f"cloud: {', and in blocks without it '.join(by_cloud)}; water: {by_water}", sea
+
+    def _wind(self) -> np.ndarray | None:
+        if self._aerosol is None:
+            return None
+        content = self._aerosol.read(["SfcWindsp"], self._mosaic.blocks)
+        try:
+            wind = _within(content.field("SfcWindsp", REGION_SHAPE), _WIND_RANGE)
+        except InputError:
+            # A subset may lack it. The retrieval then says which wind it takes.
+            return None
+        return self._mosaic.join(expand_regions(wind))
 
 
 def _within(values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:

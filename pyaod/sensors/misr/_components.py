@@ -5,8 +5,11 @@ The size distributions of the spheres reproduce that table's optics; those of du
 and shape only the forward peak of the phase function.
 """
 
+from dataclasses import replace
+
 from pyaod.optics._components import BulkOptics, Component, Layer, Mode, Spectrum
 from pyaod.optics._recipe import Grid
+from pyaod.sensors._dark_target.sea_models import SEA_GRID, SEA_MODES
 from pyaod.sensors._description import Sensor
 
 WAVELENGTH = (446.34, 557.54, 671.75, 866.51)
@@ -97,6 +100,13 @@ DESCRIPTION = Sensor(
     components=tuple(COMPONENTS[id_] for id_ in STANDARD_COMPONENTS),
     default_components=STANDARD_COMPONENTS,
     grid=Grid(layer_height=(0.75, 2.5, 6.0)),
+)
+# MISR's coarse spheres are dry, so wet particles and sea salt join them.
+SEA_DESCRIPTION = replace(
+    DESCRIPTION,
+    components=(*DESCRIPTION.components, *(SEA_MODES[id_] for id_ in (104, 105, 107))),
+    default_components=(2, 104, 8, 14, 6, 19, 21, 105),
+    grid=SEA_GRID,
 )
 
 

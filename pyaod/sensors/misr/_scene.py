@@ -29,7 +29,7 @@ def open_orbit(inputs: Sequence[PathLike], blocks: Blocks | None) -> Scene:
     _check_covers(nadir, mosaic.blocks)
     ancillary = Ancillary(orbit, mosaic)
     reflectance, solar_zenith, view_zenith, azimuth = _observations(orbit, mosaic, ancillary)
-    screening = ancillary.screen(reflectance)
+    screening, sea = ancillary.screen(reflectance)
     latitude, longitude = mosaic.positions(nadir.granule.path)
     times = nadir.times(mosaic.blocks)
     scene = Scene(
@@ -46,6 +46,7 @@ def open_orbit(inputs: Sequence[PathLike], blocks: Blocks | None) -> Scene:
         pixel_size_km=1.1,
         source=f"MISR path {nadir.granule.path}, orbit {nadir.granule.orbit}, {name_blocks(mosaic.blocks)}",
         screening=screening,
+        **sea,
     )
     _warn_of_substitutes(orbit, scene)
     return scene
@@ -96,6 +97,6 @@ def _warn_of_substitutes(orbit: Orbit, scene: Scene) -> None:
         notes.append("no V22 aerosol file, so cloud is screened by pyaod's own tests and ozone is 300 DU")
     if orbit.geography is None:
         level = " and the ground is taken to be at sea level" if scene.surface_pressure is None else ""
-        notes.append(f"no AGP file, so water is screened by pyaod's own test{level}")
+        notes.append(f"no AGP file, so water is found by pyaod's own test{level}")
     if notes:
         warnings.warn(f"{scene.source}: {'; '.join(notes)}", stacklevel=4)

@@ -8,6 +8,7 @@ see it in different places. Reflectance is (line, sample, band, camera) througho
 import numpy as np
 import scipy
 
+from pyaod.scene import Scene
 from pyaod.sensors.misr._granule import CAMERAS
 
 _BLUE, _RED, _NEAR_INFRARED = 0, 2, 3
@@ -20,7 +21,8 @@ _WHITE_RATIO = 1.25  # of the brightest band to the darkest
 _CLOUD_TOP_KM = 12.0
 _WINDOW = 15  # samples: a patch narrower than this stands out from its background
 _PATCH_CONTRAST, _GROUND_ALLOWANCE = 0.05, 1.5
-_WATER_NEAR_INFRARED = 0.10
+# The second allows for thick dust, and so takes in dark towns too.
+_WATER_NEAR_INFRARED, _HAZY_WATER_NEAR_INFRARED = 0.10, 0.3
 
 
 def find_cloud(reflectance: np.ndarray) -> np.ndarray:
@@ -42,10 +44,30 @@ def find_cloud(reflectance: np.ndarray) -> np.ndarray:
 
 def find_water(reflectance: np.ndarray) -> np.ndarray:
     """(line, sample): dark in the near infrared, and darker there than in the red."""
-    # Sun glint can hide water from one or two of the steep cameras, but not from all five.
     steep = reflectance[..., _NADIR - 2 : _NADIR + 3]
-    infrared = steep[:, :, _NEAR_INFRARED]
-    return np.logical_or.reduce((infrared < _WATER_NEAR_INFRARED) & (infrared < steep[:, :, _RED]), axis=-1)
+    return _is_water(steep[:, :, _RED], steep[:, :, _NEAR_INFRARED], is_expected=False)
+
+
+def _is_water(red: np.ndarray, infrared: np.ndarray, is_expected: bool) -> np.ndarray:
+    # Sun glint can hide water from one or two of the steep cameras, but not from all five.
+    limit = _HAZY_WATER_NEAR_INFRARED if is_expected else _WATER_NEAR_INFRARED
+    return np.logical_or.reduce((infrared < limit) & (infrared < red), axis=-1)
+
+
+def water_of_scene(scene: Scene, is_expected: bool) -> np.ndarray | None:
+    """None unless the scene has MISR's bands and cameras. They may come in any order."""
+    if scene.reflectance.shape[2:] != (_NEAR_INFRARED + 1, len(CAMERAS)):
+        return None
+    steepest = np.fmax.reduce(scene.view_zenith, axis=(0, 1)).argsort()[:5]
+    bands = scene.wavelength.argsort()[[_RED, _NEAR_INFRARED]]
+    red, infrared = (scene.reflectance[:, :, band, steepest] for band in bands)
+    found = _is_water(red, infrared, is_expected)
+    # A few such samples alone are shadow or asphalt. Cloud does not break up a patch.
+    return (
+        found & scipy.ndimage.grey_opening(found | np.isnan(red).all(axis=-1), size=3)
+        if found.any()
+        else found
+    )
 
 
 def _bright_and_white(bands: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from pyaod.scene import Scene
 from pyaod.sensors._dark_target import cells, netcdf
 from pyaod.sensors._dark_target.land_models import describe_table
 from pyaod.sensors._dark_target.relations import COLLECTION_6, town_excess
+from pyaod.sensors._dark_target.sea_models import describe_sea
 from pyaod.sensors._extras import Extras
 from pyaod.sensors._input_file import InputFile
 from pyaod.sensors._instrument import Instrument, is_one_of
@@ -18,6 +19,7 @@ from pyaod.sensors.modis import _hdf4
 
 WAVELENGTH = COLLECTION_6.wavelength
 DESCRIPTION = describe_table("MODIS", WAVELENGTH)
+SEA_WAVELENGTH = (466.0, 554.0, 645.0, 857.0, 1241.0, 1628.0, 2113.0)
 PIXEL_SIZE_KM = {"MOD04_L2": 10.0, "MYD04_L2": 10.0, "MOD04_3K": 3.0, "MYD04_3K": 3.0}
 
 
@@ -50,5 +52,10 @@ INSTRUMENT = Instrument(
     description=DESCRIPTION,
     products=(*PIXEL_SIZE_KM, "XAERDT_L2_MODIS*", "AERDT_L2_MODIS*"),
     read=_read,
-    _extras=Extras(hdf4_fields=cells.FIELDS, convert_tables=_convert_tables, town_excess=town_excess),
+    _extras=Extras(
+        hdf4_fields=cells.FIELDS,
+        convert_tables=_convert_tables,
+        town_excess=town_excess,
+        sea=describe_sea(Path(__file__).with_name("sea.nc"), DESCRIPTION, SEA_WAVELENGTH),
+    ),
 )

@@ -16,8 +16,6 @@ from pyaod.retrieval.methods.hierarchical._map import Fit
 from pyaod.retrieval.problem._whitening import Problem
 from pyaod.retrieval.result._solution import QUANTILES
 
-# Particle shape and absorption, layer height and linear mixing, as a share of the AOD.
-AEROSOL_MODEL = 0.05
 # A shared error moves the mixing of all pixels at once, so alpha holds it no more firmly than this.
 _FREE_ALPHA = 0.5
 # This share of the common error varies from place to place, so that no site can measure it.
@@ -82,7 +80,9 @@ def _responses(problem: Problem, fit: Fit, aod: np.ndarray) -> np.ndarray:
     gain_error = problem.pixels.instrument.noise.calibration
     calibration = gain_error * np.einsum("pc,pcb->pb", gain[:, : by_band.shape[1]], by_band)
     surface = problem.surface.common_share() / np.sqrt(curvature)
-    responses = np.column_stack([calibration, AEROSOL_MODEL * aod, surface])
+    plain = problem.surface.scale.aod(aod)
+    aerosol = problem.surface.aerosol_error * plain / problem.surface.scale.stretch(plain)
+    responses = np.column_stack([calibration, aerosol, surface])
     # No spread can pass that of a flat distribution between the bounds.
     return responses / np.maximum(np.linalg.norm(responses, axis=1) * np.sqrt(12) / upper, 1)[:, None]
 

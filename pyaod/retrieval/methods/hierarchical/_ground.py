@@ -66,7 +66,7 @@ def _as_utc(cells: pd.Series) -> pd.Series:
 
 def find_sites(points: pd.DataFrame, pixels: Pixels) -> Sites:
     """Average the measurements that lie in a usable pixel, within an hour of its time."""
-    pixel = _containing_pixel(points, pixels)
+    pixel = containing_pixel(points, pixels)
     used = pixel >= 0
     if "time" in points and pixels.scene.time is not None:
         used &= np.abs(points["time"].to_numpy() - pixels.take(pixels.scene.time)[pixel]) <= _WINDOW
@@ -77,13 +77,17 @@ def find_sites(points: pd.DataFrame, pixels: Pixels) -> Sites:
     return Sites(means.index.to_numpy(int), means["aod"].to_numpy(float), means["aod_sd"].to_numpy(float))
 
 
-def observe(problem: Problem, sites: Sites) -> None:
-    """Fill the problem's spare channel, whose noise is fixed at 1."""
-    misfit = (problem.model.aod_nodes - sites.aod[:, None]) / sites.sd[:, None]
-    problem.model.misfit[sites.pixel, :, :, -1] = misfit[:, :, None]
+def observe(problem: Problem, *observed: Sites) -> None:
+    """Fill the problem's spare channel, whose noise is fixed at 1. A pixel may be observed several times."""
+    pixel, aod, sd = map(np.concatenate, zip(*observed, strict=True))
+    pixel, position = np.unique(pixel, return_inverse=True)
+    precision = np.bincount(position, sd**-2)
+    mean = np.bincount(position, aod * sd**-2) / precision
+    misfit = (problem.model.aod_nodes - mean[:, None]) * np.sqrt(precision)[:, None]
+    problem.model.misfit[pixel, :, :, -1] = misfit[:, :, None]
 
 
-def _containing_pixel(points: pd.DataFrame, pixels: Pixels) -> np.ndarray:
+def containing_pixel(points: pd.DataFrame, pixels: Pixels) -> np.ndarray:
     """Each point's pixel, or -1. All of the scene's cells compete, so a cloudy one keeps its site."""
     from scipy.spatial import KDTree
 

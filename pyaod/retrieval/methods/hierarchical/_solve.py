@@ -5,13 +5,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from pyaod._profile import Progress
 from pyaod.retrieval._options import SteepestDescent
 from pyaod.retrieval.methods._method import ONE_VIEW_OPTIONS, Method, Request, Task
 from pyaod.retrieval.methods.hierarchical._common_error import common_error, measured_common_error
 from pyaod.retrieval.methods.hierarchical._conclude import conclude
 from pyaod.retrieval.methods.hierarchical._estimate import Estimate
-from pyaod.retrieval.methods.hierarchical._ground import find_sites, observe
+from pyaod.retrieval.methods.hierarchical._ground import Sites, find_sites, observe
 from pyaod.retrieval.methods.hierarchical._guess import ROUGH_ROUNDS, guess_aerosol
 from pyaod.retrieval.methods.hierarchical._map import Fit, estimate_by_descent, find_mode
 from pyaod.retrieval.methods.hierarchical._mcmc import awaits_scene_wide, estimate_by_sampling, start_chains
@@ -43,9 +45,8 @@ def estimates_scene_wide(pixels: Pixels, request: Request) -> bool:
 def _solve(solver: _Solver, task: Task) -> Solution:
     pixels, request, execution, progress = task.pixels, task.request, task.execution, task.progress
     surface, ground = task.choose_surface(), request.ground
-    spare_channel, scene = ground is not None, None
-    if estimates_scene_wide(pixels, request):
-        assert isinstance(surface, Land)
+    spare_channel, scene = ground is not None or task.shore is not None, None
+    if isinstance(surface, Land) and estimates_scene_wide(pixels, request):
         seed = request.seed if solver is _sample else None
         scene = estimate_scene(pixels, surface.contrast, seed, execution.n_threads, progress)
         surface = AnchoredLand(pixels, surface, scene.anchors)
@@ -62,8 +63,10 @@ def _solve(solver: _Solver, task: Task) -> Solution:
     if request.wind is not None:
         fit = find_mode(problem, fit, _FAIR_ROUNDS)
         problem, attributes["wind_anisotropy"] = apply_wind(problem, fit, request.wind)
+    observed: list[Sites] = []
     if ground is not None:
-        sites = find_sites(ground, pixels)
+        pixel, measured, sd = find_sites(ground, pixels)
+        sites = Sites(pixel, surface.scale.of(measured), sd / surface.scale.stretch(measured))
         attributes["ground_sites"] = len(sites.pixel)
         if len(sites.pixel):
             if scene:
@@ -71,7 +74,14 @@ def _solve(solver: _Solver, task: Task) -> Solution:
             fit = find_mode(problem, fit, _FAIR_ROUNDS)
             common = measured_common_error(problem, fit, sites, known_sd)
             # The solver works on the satellite's scale, which the correction leaves afterwards.
-            observe(problem, sites._replace(aod=sites.aod - common.correction[sites.pixel]))
+            observed.append(sites._replace(aod=sites.aod - common.correction[sites.pixel]))
+    if shore := task.shore:
+        # Only the land's own pixels can say how smooth the field is there.
+        fit = find_mode(problem, fit, _FAIR_ROUNDS)
+        across = np.sqrt(shore.sd**2 + 1 / (shore.n_edges * fit.hyperparameters.kappa))
+        observed.append(Sites(shore.pixel, shore.aod, across))
+    if observed:
+        observe(problem, *observed)
 
     estimate, fit = solver(problem, fit, request, progress)
     attributes["solver_seconds"] = time.perf_counter() - began
@@ -114,6 +124,7 @@ def _descend(problem: Problem, fit: Fit | None, request: Request, progress: Prog
 MCMC = Method(
     name="mcmc",
     solve=partial(_solve, _sample),
+    solve_water=partial(_solve, _sample),
     options=(
         "surface",
         "sampler",
@@ -122,6 +133,7 @@ MCMC = Method(
         "wind",
         "ground",
         "scene_wide",
+        "wind_speed",
         "save_draws",
         *ONE_VIEW_OPTIONS,
     ),
@@ -134,7 +146,8 @@ MCMC = Method(
 MAP = Method(
     name="map",
     solve=partial(_solve, _descend),
-    options=("surface", "start", "descent", "wind", "ground", "scene_wide", *ONE_VIEW_OPTIONS),
+    solve_water=partial(_solve, _descend),
+    options=("surface", "start", "descent", "wind", "ground", "scene_wide", "wind_speed", *ONE_VIEW_OPTIONS),
     priors="regional",
     variables=("aod_common_sd",),
 )

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import softmax
 
 from pyaod._mixture import variant_quantities
+from pyaod.optics._angstrom import angstrom_exponent
 from pyaod.optics._table import Table
-from pyaod.retrieval.result._optics import angstrom_exponent
 
 HEIGHT = "layer_height"
 

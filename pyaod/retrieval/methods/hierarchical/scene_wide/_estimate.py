@@ -1,13 +1,12 @@
 """Takes a scene through the fit of its shared unknowns, stretch by stretch, to an answer for every tile."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from pyaod._profile import Progress, stage
 from pyaod._threads import serial_blas, side_by_side
-from pyaod.retrieval.methods.hierarchical._common_error import AEROSOL_MODEL
 from pyaod.retrieval.methods.hierarchical._mcmc import MAX_RHAT
 from pyaod.retrieval.methods.hierarchical.scene_wide._aerosol import Aerosol
 from pyaod.retrieval.methods.hierarchical.scene_wide._checks import warn_of_wrong_input
@@ -17,6 +16,7 @@ from pyaod.retrieval.methods.hierarchical.scene_wide._posterior import sample_sh
 from pyaod.retrieval.methods.hierarchical.scene_wide._report import describe_aerosol, describe_gains
 from pyaod.retrieval.methods.hierarchical.scene_wide._tiles import Tiles, gather_tiles
 from pyaod.retrieval.problem._pixels import Pixels
+from pyaod.retrieval.problem._surface import Surface
 from pyaod.retrieval.surfaces._anchored import Anchors
 from pyaod.retrieval.surfaces._contrast import Contrast
 
@@ -85,7 +85,7 @@ def estimate_scene(
     fits = [each.fit for each in stretches]
     rhats = [each.rhat for each in stretches if each.rhat is not None]
     # What a table without variants cannot estimate must widen the intervals instead.
-    unestimated = 0 if aerosol.quantities else AEROSOL_MODEL * anchors.aod[tile_of]
+    unestimated = 0 if aerosol.quantities else Surface.aerosol_error * anchors.aod[tile_of]
     return SceneWide(
         anchors,
         by_pixel.pop("correction"),
@@ -124,12 +124,8 @@ def _answer(model: Model, pixels: Pixels, stretches: list[_Stretch]) -> dict[str
     tiles, middles = model.tiles, [each.tiles.row.mean() for each in stretches]
     place = float(np.interp(tiles.row.mean(), middles, range(len(middles))))
     (known, before, _), (_, after, _) = stretches[int(place)], stretches[int(np.ceil(place))]
-    *parts, covariance = (
-        first + place % 1 * (second - first)
-        for first, second in zip(
-            (*before.shared, before.covariance), (*after.shared, after.covariance), strict=True
-        )
-    )
+    ends: list[list[Any]] = [[*fit.shared, fit.covariance] for fit in (before, after)]
+    *parts, covariance = (first + place % 1 * (second - first) for first, second in zip(*ends, strict=True))
     shared = Shared(*parts)
     distance = np.hypot(tiles.row[:, None] - known.row, tiles.column[:, None] - known.column)
     own, slopes, tile_sd, chi_square = fit_tiles(model, shared, before.own.aod[distance.argmin(axis=1)])

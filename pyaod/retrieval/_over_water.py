@@ -1,0 +1,146 @@
+"""The water's part of a retrieval: its table and components, its solution, and its ties to the land."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from pyaod._kernels.execution import Execution
+from pyaod._profile import Progress, stage
+from pyaod.errors import InputError
+from pyaod.optics._table import Table
+from pyaod.retrieval._options import require_ids
+from pyaod.retrieval.methods._method import Request, Task
+from pyaod.retrieval.methods.hierarchical._ground import containing_pixel
+from pyaod.retrieval.problem._gather import as_table
+from pyaod.retrieval.problem._pixels import Pixels
+from pyaod.retrieval.problem._shore import Shore, find_shore
+from pyaod.retrieval.problem._water import Water, gather_water
+from pyaod.retrieval.result._assemble import assemble_result, no_solution
+from pyaod.retrieval.result._optics import particle_optics
+from pyaod.retrieval.result._solution import Solution
+from pyaod.retrieval.surfaces._sea import Sea
+from pyaod.scene import Scene
+from pyaod.sensors._registry import SEA_SUFFIX, instrument_for
+from pyaod.sensors._tables import TableLike, open_table, shipped_table
+
+
+class Choice(NamedTuple):
+    """A table, and the components of it that the user named; None for the default."""
+
+    table: TableLike | None
+    components: Sequence[int] | None
+
+
+def share_out(
+    scene: Scene, table: TableLike | None, components: Sequence[int] | None
+) -> tuple[Choice, Choice]:
+    """What of these is for land, and what for water. A component that both tables have serves both."""
+    given = as_table(table, scene) if isinstance(table, Table | str | os.PathLike) else None
+    for_land, for_water = given or table, None
+    if given and given._serves_water:
+        for_land, for_water = None if shipped_table(scene.sensor) else given, given
+    if components is not None:
+        require_ids(components)
+    if components is None or len(components) == 0:
+        return Choice(for_land, components), Choice(for_water, components)
+    sea = instrument_for(scene)._extras.sea
+    of_water = (
+        for_water.components if for_water else [each.id for each in sea.description.components] if sea else []
+    )
+    of_land = as_table(for_land, scene).components
+    return (
+        Choice(for_land, [id_ for id_ in components if id_ in of_land or id_ not in of_water] or None),
+        Choice(for_water, [id_ for id_ in components if id_ in of_water] or None),
+    )
+
+
+@stage("gathering pixels")
+def find_water(samples: Scene, factor: int, choice: Choice, land: Pixels, request: Request) -> Water | None:
+    """The pixels of water that are not among those of `land`; None, with a warning, if no table suits."""
+    sea = land.instrument._extras.sea
+    table = choice.table or (f"{land.instrument.name.lower()}{SEA_SUFFIX}" if sea else None)
+    table = open_table(table) if isinstance(table, str) else table
+    if not isinstance(table, Table) or abs(table.reference_wavelength - land.table.reference_wavelength) > 1:
+        cause = (
+            f"{samples.source}: no table for water is at hand for {samples.sensor} with AOD at "
+            f"{land.table.reference_wavelength:g} nm; build one with a wind_speed in its grid"
+        )
+        if request.over == "water":
+            raise InputError(cause)
+        warnings.warn(f"{cause}. Only land is retrieved", stacklevel=4)
+        return None
+    components = choice.components
+    if components is None and request.method.pairs_sea_modes:
+        components = sea.modes if sea and sea.modes and choice.table is None else table.components
+    is_land = np.zeros(land.scene.shape, dtype=bool)
+    is_land[land.row, land.column] = True
+    return gather_water(samples, factor, table, components, request.wind_speed, is_land)
+
+
+def share_ground(request: Request, water: Water) -> tuple[Request, Request]:
+    """The requests for land and for water, each with the ground measurements that concern it."""
+    for_water = replace(
+        request, start=request.start if isinstance(request.start, str) else "auto", ground=None
+    )
+    if request.ground is None or not (at_sea := containing_pixel(request.ground, water.pixels) >= 0).any():
+        return request, for_water
+    ashore = None if at_sea.all() else request.ground[~at_sea]
+    return replace(request, ground=ashore), replace(for_water, ground=request.ground[at_sea])
+
+
+def solve_water(water: Water, request: Request, execution: Execution, progress: Progress) -> Solution:
+    if len(water.pixels) == 0:
+        return no_solution(water.pixels)
+    assert request.method.solve_water
+    return request.method.solve_water(
+        Task(
+            pixels=water.pixels,
+            choose_surface=partial(Sea, water),
+            request=request,
+            execution=execution,
+            progress=lambda name, done, total: progress(f"water: {name}", done, total),
+        )
+    )
+
+
+def shore_of(pixels: Pixels, others: Pixels, solution: Solution) -> Shore | None:
+    """What the `others` tell their neighbours. Only a field with a `kappa` has edges."""
+    if np.isnan(solution.kappa):
+        return None
+    # As everywhere, the field is smoothed by each pixel's own error, and the common one is added afterwards.
+    own = np.sqrt((solution.aod_sd**2 - solution.variables["aod_common_sd"] ** 2).clip(0))
+    return find_shore(pixels, others, solution.aod, own)
+
+
+def answer_to_land(solution: Solution, water: Water, land: Pixels, of_land: Solution) -> Solution:
+    """Move the water's pixels on the coast to their posterior given the land's, which has heard from them."""
+    shore = shore_of(water.pixels, land, of_land)
+    if shore is None:
+        return solution
+    own = solution.aod_sd**2 - solution.variables["aod_common_sd"] ** 2
+    stiffness = shore.n_edges * of_land.kappa * own[shore.pixel].clip(0)
+    shift = np.zeros(len(solution.aod))
+    shift[shore.pixel] = stiffness / (1 + stiffness) * (shore.aod - solution.aod[shore.pixel])
+    variables = dict(solution.variables)
+    if "aod_draws" in variables:
+        variables["aod_draws"] = np.maximum(variables["aod_draws"] + shift.astype(np.float32), 0)
+    quantiles = np.maximum(solution.aod_quantile + shift, 0)
+    return replace(solution, aod=solution.aod + shift, aod_quantile=quantiles, variables=variables)
+
+
+def water_result(
+    water: Water, solution: Solution, land: Pixels, promised: list[str], n_chains: int
+) -> xr.Dataset:
+    """Its Angstrom exponent is over the land's bands, so that it means the same on both sides of a coast."""
+    pixels = water.pixels
+    shared = [band for band in land.scene.wavelength if np.isclose(band, pixels.table.wavelength, 0.03).any()]
+    if len(shared) > 1:
+        optics = particle_optics(pixels.table.select(wavelength=shared), solution.aod, solution.mixing)
+        solution = replace(solution, variables=solution.variables | optics)
+    return assemble_result(pixels, solution, promised, n_chains)

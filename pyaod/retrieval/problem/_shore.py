@@ -1,0 +1,32 @@
+"""The edges of the field that cross a coast.
+
+Land and water have different bands and particles, so each is solved on its own lattice. With the water
+integrated out, an edge to it is a Gaussian observation of the land's pixel.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyaod.retrieval.problem._pixels import Pixels
+
+_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
+
+
+class Shore(NamedTuple):
+    """An entry for each pixel that has neighbours across the coast."""
+
+    pixel: np.ndarray
+    n_edges: np.ndarray
+    aod: np.ndarray  # their mean
+    sd: np.ndarray  # and mean standard deviation
+
+
+def find_shore(pixels: Pixels, others: Pixels, aod: np.ndarray, sd: np.ndarray) -> Shore | None:
+    """What the `others`, with this AOD and standard deviation, are to their neighbours among `pixels`."""
+    on_map = np.full((2, *np.add(pixels.scene.shape, 2)), np.nan)
+    on_map[:, others.row + 1, others.column + 1] = aod, sd
+    around = on_map[:, pixels.row[:, None] + 1 + _SIDES[:, 0], pixels.column[:, None] + 1 + _SIDES[:, 1]]
+    n_edges = np.isfinite(around[0]).sum(axis=1)
+    pixel = np.flatnonzero(n_edges)
+    return Shore(pixel, n_edges[pixel], *np.nanmean(around[:, pixel], axis=2)) if len(pixel) else None
