@@ -4,7 +4,8 @@
 
 "granules" compares with NASA's average solution, and "coasts" the step in AOD from land to water.
 "site" is the offshore AERONET site USC_SEAPRISM, beside the 3 km product. These three need PYAOD_TEST_DATA.
-"simulated" scores the scenes of sea_scenes.py, from seeds that chose no constant. "cost" times a cell of
+"simulated" scores the scenes of sea_scenes.py, from seeds that chose no constant: 600-647 and
+1600-1639 did. "cost" times a cell of
 water beside a cell of land.
 """
 
@@ -33,7 +34,7 @@ NASA_LAND, QUALITY = "Corrected_Optical_Depth_Land", "Land_Ocean_Quality_Flag"
 NASA_FINE = "Optical_Depth_Ratio_Small_Ocean_0.55micron"
 SITE = "USC_SEAPRISM"
 # The granules with the most cells of each kind.
-RICHEST = {"land": "MYD04_L2.A2021266.2025", "water": "MOD04_L2.A2016001.0155"}
+RICHEST = {"land": "MOD04_L2.A2017215.1935", "water": "MOD04_L2.A2016001.0155"}
 
 
 def quiet_retrieve(scene, **options):
@@ -223,7 +224,12 @@ def main():
     parser.add_argument("--methods", default="mcmc,map,dark-target")
     parser.add_argument("--sensors", default="modis,misr")
     parser.add_argument("--scenes", type=int, default=60)
-    parser.add_argument("--first-seed", type=int, default=0, help="those from 600 up chose constants")
+    parser.add_argument(
+        "--first-seed",
+        type=int,
+        default=0,
+        help="from 1000 the air is of NASA's modes",
+    )
     parser.add_argument("--cache", type=Path, help="keeps the simulated scenes between runs")
     parser.add_argument("--workers", type=int, default=1)
     arguments = parser.parse_args()

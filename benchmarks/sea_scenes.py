@@ -21,7 +21,9 @@ from pyaod.simulation._overpass import overpass
 
 # Marine air is the commonest, and is thin.
 KINDS = "marine", "haze", "smoke", "dust", "marine", "urban"
-AOD_RANGE = {"marine": (0.03, 0.25)} | dict.fromkeys(AIR_MASSES, (0.08, 1.0))
+AOD_RANGE = {"marine": (0.03, 0.25), "modes": (0.03, 0.6)} | dict.fromkeys(AIR_MASSES, (0.08, 1.0))
+# From this seed on, the air holds one fine and one coarse of NASA's nine modes.
+FIRST_OF_MODES = 1000
 # Water-leaving reflectance of clear and of rich water, by wavelength.
 WATER = (
     (440, 466, 490, 554, 650, 860, 1000),
@@ -62,6 +64,9 @@ def sea_light(columns, wavelength, sun, view, azimuth, wind, streams=16):
 
 def draw_air(kind, rng):
     """The components, and the fine one's share of the AOD."""
+    if kind == "modes":
+        modes = builtin_sensor("modis-sea").components
+        return (modes[rng.integers(4)], modes[rng.integers(4, 9)]), rng.random()
     if kind != "marine":
         fine, coarse = draw_components(kind, draw_layer(rng), rng)
         return (fine, coarse), rng.uniform(*AIR_MASSES[kind].fine_share)
@@ -88,6 +93,7 @@ def draw_geometry(name, rng):
 def make_scene(name, seed):
     """A scene of the sensor "modis", "viirs" or "misr", and its true AOD and fine share."""
     rng, sensor, kind = np.random.default_rng(seed), builtin_sensor(f"{name}-sea"), KINDS[seed % len(KINDS)]
+    kind = "modes" if seed >= FIRST_OF_MODES else kind
     field = gaussian_filter(rng.standard_normal((SIDE, SIDE)), 2.5)
     aod = np.exp(rng.uniform(*np.log(AOD_RANGE[kind])) + 0.2 * (field - field.mean()) / field.std())
     (sun, view, azimuth), bands = draw_geometry(name, rng), np.array(sensor.wavelength)

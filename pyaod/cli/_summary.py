@@ -31,11 +31,10 @@ def summarise(result: "xr.Dataset") -> str:
         f"range {aod.min():.3f} to {aod.max():.3f}, "
         f"median uncertainty {np.median(result['aod_sd'].values[retrieved]):.3f}"
     )
-    if "calibration_weight" in result:
-        weight = result["calibration_weight"].values[retrieved]
-        lines.append(
-            f"Calibrated by {result.attrs['calibration']}; well known at {np.mean(weight >= 0.5):.0%} of them"
-        )
+    if "calibration" in result.attrs:
+        weight = result["calibration_weight"].values[result["surface_type"].values == 1]
+        known = f"well known at {np.mean(weight >= 0.5):.0%} of the land"
+        lines.append(f"Calibrated by {result.attrs['calibration']}; {known}")
     convergence = "Converged" if result.attrs["converged"] else "Not converged everywhere"
     if "aod_rhat" in result:
         convergence += (

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import xarray as xr
@@ -122,9 +122,7 @@ class Table:
             raise InputError(f"table {self.name}: {error}") from None
         if ids == self.components and bands == list(range(self.wavelength.size)):
             return self
-        defaults = self.default_components if set(self.default_components) <= set(ids) else ids
-        subset = self._dataset.isel(component=positions, band=bands)
-        return Table(subset.assign_attrs(default_components=np.array(defaults, dtype=np.int32)), self.name)
+        return _subset(self, tuple(positions), tuple(bands))
 
     def _find_bands(self, wavelength: ArrayLike) -> list[int]:
         listing = f"its bands are at {', '.join(f'{band:g}' for band in self.wavelength)} nm"
@@ -239,3 +237,15 @@ class Table:
         by_state = (..., None, None, None)
         depth = self.rayleigh_depth * pressure[by_state] / SEA_LEVEL_PRESSURE + self._dimming_depth
         return Beams.split(down, up, depth, *(cosine(zenith)[by_state] for zenith in zeniths))
+
+
+# Cutting and unpacking a large table can take longer than a retrieval, and the next scene wants the same cut.
+@lru_cache(maxsize=8)
+def _subset(table: Table, positions: tuple[int, ...], bands: tuple[int, ...]) -> Table:
+    ids = [table.components[position] for position in positions]
+    defaults = table.default_components if set(table.default_components) <= set(ids) else ids
+    # Indexing along two axes at once is several times slower.
+    subset = table._dataset.isel(component=list(positions))
+    if bands != tuple(range(len(table.wavelength))):
+        subset = subset.isel(band=list(bands))
+    return Table(subset.assign_attrs(default_components=np.array(defaults, dtype=np.int32)), table.name)

@@ -22,7 +22,15 @@ from pyaod.products._field import (
     matches_time,
 )
 
-_COMPANIONS = ("angstrom_exponent", "single_scattering_albedo", "quality_flag", "imputed")
+_COMPANIONS = (
+    "angstrom_exponent",
+    "single_scattering_albedo",
+    "quality_flag",
+    "imputed",
+    "surface_type",
+    "sea_flag",
+    "fine_fraction",
+)
 _POSITIONS = {
     "latitude": (r"(.*_)?lat(itude)?", "degrees_north"),
     "longitude": (r"(.*_)?lon(gitude)?", "degrees_east"),

@@ -13,6 +13,7 @@ import xarray as xr
 from pyaod._kernels.execution import Execution
 from pyaod._profile import Progress, stage
 from pyaod.errors import InputError
+from pyaod.optics._components import BAND_TOLERANCE
 from pyaod.optics._table import Table
 from pyaod.retrieval._options import require_ids
 from pyaod.retrieval.methods._method import Request, Task
@@ -20,9 +21,8 @@ from pyaod.retrieval.methods.hierarchical._ground import containing_pixel
 from pyaod.retrieval.problem._gather import as_table
 from pyaod.retrieval.problem._pixels import Pixels
 from pyaod.retrieval.problem._shore import Shore, find_shore
-from pyaod.retrieval.problem._water import Water, gather_water
+from pyaod.retrieval.problem._water import SEA_FLAGS, Water, gather_water
 from pyaod.retrieval.result._assemble import assemble_result, no_solution
-from pyaod.retrieval.result._optics import particle_optics
 from pyaod.retrieval.result._solution import Solution
 from pyaod.retrieval.surfaces._sea import Sea
 from pyaod.scene import Scene
@@ -113,9 +113,12 @@ def shore_of(pixels: Pixels, others: Pixels, solution: Solution) -> Shore | None
     """What the `others` tell their neighbours. Only a field with a `kappa` has edges."""
     if np.isnan(solution.kappa):
         return None
-    # As everywhere, the field is smoothed by each pixel's own error, and the common one is added afterwards.
-    own = np.sqrt((solution.aod_sd**2 - solution.variables["aod_common_sd"] ** 2).clip(0))
-    return find_shore(pixels, others, solution.aod, own)
+    return find_shore(pixels, others, solution.aod, _own_sd(solution), solution.variables["aod_common_sd"])
+
+
+def _own_sd(solution: Solution) -> np.ndarray:
+    """A field is smoothed by each pixel's own error. The common one is added afterwards."""
+    return np.sqrt((solution.aod_sd**2 - solution.variables["aod_common_sd"] ** 2).clip(0))
 
 
 def answer_to_land(solution: Solution, water: Water, land: Pixels, of_land: Solution) -> Solution:
@@ -123,8 +126,7 @@ def answer_to_land(solution: Solution, water: Water, land: Pixels, of_land: Solu
     shore = shore_of(water.pixels, land, of_land)
     if shore is None:
         return solution
-    own = solution.aod_sd**2 - solution.variables["aod_common_sd"] ** 2
-    stiffness = shore.n_edges * of_land.kappa * own[shore.pixel].clip(0)
+    stiffness = shore.n_edges * of_land.kappa * _own_sd(solution)[shore.pixel] ** 2
     shift = np.zeros(len(solution.aod))
     shift[shore.pixel] = stiffness / (1 + stiffness) * (shore.aod - solution.aod[shore.pixel])
     variables = dict(solution.variables)
@@ -138,9 +140,10 @@ def water_result(
     water: Water, solution: Solution, land: Pixels, promised: list[str], n_chains: int
 ) -> xr.Dataset:
     """Its Angstrom exponent is over the land's bands, so that it means the same on both sides of a coast."""
-    pixels = water.pixels
-    shared = [band for band in land.scene.wavelength if np.isclose(band, pixels.table.wavelength, 0.03).any()]
-    if len(shared) > 1:
-        optics = particle_optics(pixels.table.select(wavelength=shared), solution.aod, solution.mixing)
-        solution = replace(solution, variables=solution.variables | optics)
-    return assemble_result(pixels, solution, promised, n_chains)
+    wavelength = water.pixels.table.wavelength[:, None]
+    is_shared = np.isclose(wavelength, land.scene.wavelength, BAND_TOLERANCE).any(axis=1)
+    is_stormy = water.pixels.take(water.flags) & SEA_FLAGS["strong_wind"] > 0
+    solution = replace(
+        solution, doubts=replace(solution.doubts, poor_fit=solution.doubts.poor_fit | is_stormy)
+    )
+    return assemble_result(water.pixels, solution, promised, n_chains, is_shared | (is_shared.sum() < 2))

@@ -111,7 +111,7 @@ def retrieve(
     progress, scene = progress or _ignore_progress, as_scene(scene)
     with stage("gathering pixels"):
         for_land, for_water = _over_water.share_out(scene, table, components)
-        scene, water_scene = part_water(scene, over, may_search=surface == "auto")
+        scene, water_scene = part_water(scene, over)
         samples, factor, pixels = gather_pixels(
             scene, resolution, surface, for_land.components, for_land.table
         )
@@ -171,7 +171,9 @@ def retrieve(
     _warn_unless_converged(result, method)
     return result.assign_attrs(
         method=method,
-        options=describe(request, pixels.table.components),
+        options=describe(
+            request, tuple(components) if water and components is not None else pixels.table.components
+        ),
         seed=request.seed,
         vector_path=VECTOR_PATHS[execution.vector_path],
     )

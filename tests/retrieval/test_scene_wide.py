@@ -101,6 +101,11 @@ def test_the_chains_of_the_shared_aerosol_agree_with_weighted_draws_from_the_pri
     np.testing.assert_allclose(draws.std(axis=0), sd, rtol=0.15)
 
 
+def test_a_single_component_converges(aloft):
+    result = pyaod.retrieve(corner(aloft[0]), components=[2])
+    assert result.attrs["scene_wide_rhat"] < 1.05
+
+
 def test_a_coarser_result_keeps_the_errors_that_the_draws_lack(aloft):
     result = pyaod.retrieve(corner(aloft[0]), save_draws=True, sampling=pyaod.Sampling(until="pixels"))
     own = result.aod_draws.std(("chain", "draw"))

@@ -17,10 +17,10 @@ from pyaod._kernels import _dark_target
 from pyaod.cli import main
 from pyaod.errors import InputError
 from pyaod.retrieval import aerosol_properties, coarsen_result, size_distribution
-from tests.retrieval.sea_examples import COAST, SHAPE, WIND, coast, many_views_of_a_coast
+from tests.retrieval.sea_examples import COAST, SHAPE, WIND, coast, many_views_of_a_coast, over_water
 
 SEA, LAND = np.s_[:, :COAST], np.s_[:, COAST:]
-GLINT, SEDIMENT, MISSING_BAND, DEFAULT_WIND, ALSO_LAND = 1, 2, 4, 8, 16
+GLINT, SEDIMENT, MISSING_BAND, DEFAULT_WIND, ALSO_LAND, STRONG_WIND, RAISED_LAKE = 1, 2, 4, 8, 16, 32, 64
 METHODS = "mcmc", "map", "dark-target"
 
 
@@ -74,6 +74,59 @@ def test_the_sea_steadies_the_land_beside_it(method):
     apart, joined = (pyaod.retrieve(scene, method=method, over=over).aod - 0.3 for over in ("land", "all"))
     assert apart[:, COAST].mean() > 0.08 and abs(joined[:, COAST].mean()) < apart[:, COAST].mean() / 3
     assert abs(joined[SEA]).max() < 0.03
+
+
+@pytest.mark.parametrize("aod", [0.3, 1.5])
+def test_land_that_leans_on_the_sea_takes_on_its_common_error(aod):
+    result = pyaod.retrieve(coast(aod), method="map")
+    assert result.aod_common_sd[5, COAST] > 0.6 * result.aod_common_sd[5, COAST - 1]
+
+
+def test_a_site_and_the_sea_do_not_correct_the_land_twice():
+    site = pd.DataFrame({"y": [5], "x": [10], "aod": [0.3], "aod_sd": [0.01]})
+    result = pyaod.retrieve(coast(too_bright=0.02), method="map", ground=site)
+    assert_allclose(result.aod[LAND], 0.3, atol=0.03)
+
+
+def test_a_narrow_plume_is_not_smoothed_away(scene):
+    def add_plume(sea):
+        sea[4:6, 1:3] = coast(2.0).sea_reflectance[4:6, 1:3]
+
+    wide = with_sea(scene, add_plume).to_dataset()
+    clean = [scene.to_dataset().isel(x=slice(COAST))] * 8
+    wide = xr.concat([*clean, wide], "x", data_vars="minimal")
+    assert_allclose(pyaod.retrieve(wide, method="map").aod[4:6, 49:51], 2.0, rtol=0.25)
+
+
+@pytest.mark.parametrize("is_enclosed", [True, False])
+def test_a_high_lake_is_put_at_the_height_of_its_shore(scene, is_enclosed):
+    is_water = np.zeros(SHAPE, bool)
+    is_water[3:7, int(is_enclosed) : 5] = True
+    lake = over_water("modis", {103: 0.7, 106: 0.3}, 0.1, 35.0, [20.0], [60.0], pressure=850)[0]
+    high = replace(
+        scene,
+        sea_reflectance=np.where(is_water[..., None, None], lake, np.nan),
+        land_mask=1.0 - is_water,
+        surface_pressure=np.where(is_water, np.nan, 850),
+    )
+    result = pyaod.retrieve(high, method="map", over="water")
+    assert (result.sea_flag.data[is_water] == RAISED_LAKE * is_enclosed).all()
+    assert (abs(result.aod.mean() - 0.1) < 0.015) == is_enclosed
+
+
+def test_a_gale_is_flagged(scene):
+    result = pyaod.retrieve(scene, method="map", wind_speed=30)
+    assert (result.sea_flag[SEA] == STRONG_WIND).all() and (result.quality_flag[SEA] & 8).all()
+
+
+def test_subchains_start_a_scene_whose_mixing_has_a_regional_prior(scene):
+    assert_allclose(pyaod.retrieve(scene, method="map", start="subchains").aod, 0.3, atol=0.05)
+
+
+def test_an_export_tells_water_from_land(result, tmp_path):
+    pyaod.export(result, tmp_path / "cells.csv")
+    assert pd.read_csv(tmp_path / "cells.csv")["surface_type"].value_counts().to_dict() == {1: 60, 2: 60}
+    assert (np.diff(result.component) > 0).all()
 
 
 def test_bar_says_that_it_is_for_land(scene, tmp_path, capsys):
@@ -174,6 +227,7 @@ def test_a_scene_in_the_seas_bands_is_water_when_asked(scene, result):
 def test_components_and_tables_go_to_the_surface_that_has_them(scene, tmp_path):
     chosen = pyaod.retrieve(scene, method="map", components=[103, 106])
     assert chosen.component.values.tolist() == [2, 5, 103, 106]
+    assert json.loads(chosen.attrs["options"])["components"] == [103, 106]
     assert_allclose(chosen.aod[SEA], 0.3, atol=0.01)
     pyaod.open_table("modis-sea").select([103, 106]).save(tmp_path / "own.nc")
     own = pyaod.retrieve(scene, method="map", table=tmp_path / "own.nc")
@@ -204,6 +258,11 @@ def test_what_follows_from_a_result_knows_both_surfaces(result, tmp_path):
         assert_allclose(properties[name], result[name], atol=1e-4)
     assert (size_distribution(stored).sum("radius") > 0).all()
     assert_array_equal(coarsen_result(stored, 40).surface_type[0], [2, 1, 1])
+
+
+def test_naming_the_lands_surface_does_not_hide_the_water():
+    result = pyaod.retrieve(many_views_of_a_coast(), method="map", surface="projection", wind_speed=WIND)
+    assert (result.surface_type[:, :4] == 2).all()
 
 
 @pytest.mark.parametrize("over", ["all", "water"])

@@ -74,7 +74,8 @@ def test_a_real_granule_rewritten_in_netcdf_gives_the_same_aod(data_folder, tmp_
     for product in (XAERDT, COLLECTION_7):
         path = write_netcdf(tmp_path / "granule.nc", fields, product, files.MODIS_BANDS, coverage)
         result = pyaod.retrieve(path, method=method)
-        assert result["aod"].count() == 9525
+        assert (result["surface_type"] == 1).sum() == 9525
+        assert (result["surface_type"] == 2).sum() == (0 if method == "bar" else 2510)
         assert_allclose(result["aod"], original["aod"], atol=0.01)
         assert abs(result["time"] - original["time"]).max() < np.timedelta64(2, "s")
 

@@ -1,6 +1,6 @@
 """Priors on kappa, alpha and the noise, and draws of them given a sweep's sufficient statistics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import digamma, gammaln, zeta
@@ -62,6 +62,9 @@ class Hyperprior:
             share * n_pixels * model_error,
             None if expected_mixing is None else len(expected_mixing) * expected_mixing,
         )
+
+    def with_known_noise(self) -> "Hyperprior":
+        return replace(self, noise_weight=np.full(len(self.n_observed), _KNOWN), noise_is_free=False)
 
     def alpha_evidence(self, log_mixing: np.ndarray) -> tuple[np.ndarray, float]:
         """The sum of log mixing and the number of pixels, the prior's included."""

@@ -18,14 +18,16 @@ class Shore(NamedTuple):
 
     pixel: np.ndarray
     n_edges: np.ndarray
-    aod: np.ndarray  # their mean
-    sd: np.ndarray  # and mean standard deviation
+    # The neighbours' means: of AOD, of the deviation that is their own, and of that which they share.
+    aod: np.ndarray
+    sd: np.ndarray
+    common_sd: np.ndarray
 
 
-def find_shore(pixels: Pixels, others: Pixels, aod: np.ndarray, sd: np.ndarray) -> Shore | None:
-    """What the `others`, with this AOD and standard deviation, are to their neighbours among `pixels`."""
-    on_map = np.full((2, *np.add(pixels.scene.shape, 2)), np.nan)
-    on_map[:, others.row + 1, others.column + 1] = aod, sd
+def find_shore(pixels: Pixels, others: Pixels, *values: np.ndarray) -> Shore | None:
+    """What the `others` are to their neighbours among `pixels`. `values` are theirs, as a Shore has them."""
+    on_map = np.full((len(values), *np.add(pixels.scene.shape, 2)), np.nan)
+    on_map[:, others.row + 1, others.column + 1] = values
     around = on_map[:, pixels.row[:, None] + 1 + _SIDES[:, 0], pixels.column[:, None] + 1 + _SIDES[:, 1]]
     n_edges = np.isfinite(around[0]).sum(axis=1)
     pixel = np.flatnonzero(n_edges)

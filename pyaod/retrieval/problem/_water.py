@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from pyaod.optics._recipe import SEA_LEVEL_PRESSURE
 from pyaod.optics._sea_surface import glint_angle
@@ -14,12 +15,24 @@ from pyaod.retrieval.problem._pixels import Pixels, find_pixels
 from pyaod.scene import Scene
 from pyaod.sensors._registry import instrument_for
 
-SEA_FLAGS = {"glint": 1, "sediment": 2, "missing_band": 4, "default_wind": 8, "also_land": 16}
+SEA_FLAGS = {
+    "glint": 1,
+    "sediment": 2,
+    "missing_band": 4,
+    "default_wind": 8,
+    "also_land": 16,
+    "strong_wind": 32,
+    "raised_lake": 64,
+}
 
 # As in NASA's algorithms for MODIS and MISR, in degrees. Files round their angles, hence the margin.
 GLINT_LIMIT = 40 - 0.02
 # That of MODIS collection 5, in m/s.
 DEFAULT_WIND = 6.0
+# The laws of slopes and of foam were measured in winds of up to about this.
+_STRONG_WIND = 17.0
+# In hPa. Shores that are all above about 550 m hold a lake, and not an arm of the sea.
+_LAKE_PRESSURE = 950.0
 # In nm. Water is black from the first on, and the band nearest the second sets the AOD.
 _BLACK_FROM, _KEY_BAND = 800, 860
 _FEWEST_BANDS = 3
@@ -39,15 +52,15 @@ class Water:
     coast: np.ndarray  # (y, x): 1 at land, and 0 far from it
 
 
-def part_water(scene: Scene, over: str, may_search: bool) -> tuple[Scene, Scene | None]:
+def part_water(scene: Scene, over: str) -> tuple[Scene, Scene | None]:
     """Return the scene without its water, and the water as a scene of its own if there is any.
 
-    `may_search` lets the sensor's own test find water in a scene that does not say where it is.
+    Where a scene does not say where its water is, the sensor's own test looks for it.
     """
     if scene.sea_reflectance is not None:
         return scene, _as_water(scene, scene.sea_reflectance, scene.sea_wavelength, scene.reflectance)
     sea = instrument_for(scene)._extras.sea
-    if not may_search or scene.screening is not None or scene.surface_reflectance is not None:
+    if scene.screening is not None or scene.surface_reflectance is not None:
         return scene, None
     is_water = sea.find_water(scene, over == "water") if sea and sea.find_water else None
     if is_water is None and over == "water" and key_band(scene.wavelength) is not None:
@@ -68,13 +81,11 @@ def _as_water(
     scene: Scene, reflectance: np.ndarray, wavelength: np.ndarray | None, land: np.ndarray
 ) -> Scene:
     assert wavelength is not None
-    seen, pressure = np.isfinite(land).any(axis=(2, 3)), scene.surface_pressure
+    seen = np.isfinite(land).any(axis=(2, 3))
     return replace(
         scene,
         reflectance=reflectance,
         wavelength=wavelength,
-        # A granule gives no height for the sea.
-        surface_pressure=None if pressure is None else np.nan_to_num(pressure, nan=SEA_LEVEL_PRESSURE),
         land_mask=seen.astype(float) if scene.land_mask is None else np.fmax(seen, scene.land_mask),
         reflectance_sd=None,
         surface_reflectance=None,
@@ -121,17 +132,22 @@ def gather_water(
         warnings.warn(
             f"{scene.source} has no wind for {lacks_wind.sum():,} pixels of water, "
             f"so {DEFAULT_WIND:g} m/s is taken; see --wind-speed",
-            stacklevel=4,
+            stacklevel=5,
         )
+    is_stormy = (wind > _STRONG_WIND) & is_usable.any(axis=2)
+    pressure, is_raised = _pressure_on_water(scene)
     reasons = {
         "glint": (in_glint & has_view).any(axis=2),
         "sediment": has_sediment,
         "missing_band": np.any(~seen & seen.any(axis=2, keepdims=True), axis=(2, 3)),
         "default_wind": lacks_wind,
         "also_land": is_water & is_land,
+        "strong_wind": is_stormy,
+        "raised_lake": is_raised & is_water,
     }
     flags = np.array([SEA_FLAGS[name] * where for name, where in reasons.items()], np.int8).sum(axis=0)
-    scene = replace(scene, reflectance=reflectance, wind_speed=np.nan_to_num(wind, nan=DEFAULT_WIND))
+    wind = np.nan_to_num(wind, nan=DEFAULT_WIND)
+    scene = replace(scene, reflectance=reflectance, wind_speed=wind, surface_pressure=pressure)
     return Water(find_pixels(scene, table, components), flags, _nearness_to_land(scene))
 
 
@@ -179,6 +195,32 @@ def _find_sediment(reflectance: np.ndarray, wavelength: np.ndarray) -> np.ndarra
     is_tested = (wavelength > _SEDIMENT_BANDS[0]) & (wavelength < _SEDIMENT_BANDS[1])
     found[testable] = (excess[:, is_tested] > _SEDIMENT_EXCESS).any(axis=1) & (values[:, blue] < _PLUME_BLUE)
     return found
+
+
+def _pressure_on_water(scene: Scene) -> tuple[np.ndarray | None, np.ndarray]:
+    """A granule gives water no height. It is put at sea level, or a high lake at that of its lowest shore.
+
+    Also return where it was raised.
+    """
+    pressure, is_raised = scene.surface_pressure, np.zeros(scene.shape, dtype=bool)
+    if pressure is None:
+        return None, is_raised
+    assert scene.land_mask is not None
+    is_unknown = np.isnan(pressure)
+    level = np.full(scene.shape, SEA_LEVEL_PRESSURE)
+    if (is_unknown & np.isfinite(scene.reflectance).any(axis=(2, 3))).any() and (
+        pressure < _LAKE_PRESSURE
+    ).any():
+        # Coastal cells often lack a height too, so a shore may be two cells off.
+        lowest = scipy.ndimage.maximum_filter(np.nan_to_num(pressure), 5)
+        bodies, count = scipy.ndimage.label(scene.land_mask == 0, np.ones((3, 3)))
+        shores = np.zeros(count + 1)
+        np.maximum.at(shores, bodies, lowest)
+        # What reaches the scene's edge may be the sea.
+        shores[np.r_[0, bodies[0], bodies[-1], bodies[:, 0], bodies[:, -1]]] = 0
+        is_raised = is_unknown & ((shores > 0) & (shores < _LAKE_PRESSURE))[bodies]
+        level[is_raised] = shores[bodies[is_raised]]
+    return np.where(is_unknown, level, pressure), is_raised
 
 
 def _nearness_to_land(scene: Scene) -> np.ndarray:

@@ -126,7 +126,8 @@ def build_problem(
     )
     if (alpha := surface.expected_alpha()) is not None:
         # Left to the pixels, alpha would follow the errors that they share to a single component.
-        hyperprior = replace(hyperprior, expected_alpha=alpha, alpha_weight=n_pixels)
+        # And a channel that they all misfit would be written off as noisy, and leave AOD to the rest.
+        hyperprior = replace(hyperprior.with_known_noise(), expected_alpha=alpha, alpha_weight=n_pixels)
     return Problem(pixels, surface, model, hyperprior, execution, unit, calibration_response, impossibly_dark)
 
 

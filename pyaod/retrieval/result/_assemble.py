@@ -21,9 +21,16 @@ _POOR_FIT_PROBABILITY = 1e-3
 
 @stage("result")
 def assemble_result(
-    pixels: Pixels, solution: Solution, promised: Collection[str], n_chains: int
+    pixels: Pixels,
+    solution: Solution,
+    promised: Collection[str],
+    n_chains: int,
+    bands: np.ndarray | slice = slice(None),
 ) -> xr.Dataset:
-    """A `promised` variable that the solution lacks is all NaN, so that a method's results can be joined."""
+    """A `promised` variable that the solution lacks is all NaN, so that a method's results can be joined.
+
+    The Angstrom exponent is fitted to `bands`.
+    """
     n_bands, n_views = pixels.scene.reflectance.shape[2:]
     mixing = pixels.by_component(solution.mixing)
     mixing[np.isnan(solution.aod)] = np.nan
@@ -33,7 +40,7 @@ def assemble_result(
         "aod_sd": solution.aod_sd,
         "aod_quantile": solution.aod_quantile,
         "mixing": mixing,
-        **particle_optics(pixels.table, solution.aod, mixing, changes),
+        **particle_optics(pixels.table, solution.aod, mixing, changes, bands),
         "fine_fraction": mixing @ is_fine(pixels.table),
         "chi_square": solution.chi_square / solution.n_fitted,
         **solution.variables,

@@ -41,7 +41,7 @@ def _overlay(
         for each in (land, water)
         for id_, name in zip(each["component"].data, each["component_name"].data, strict=True)
     }
-    ids = np.array(list(names), np.int32)
+    ids = np.array(sorted(names), np.int32)
     land, water = (each.drop_vars("component_name").reindex(component=ids) for each in (land, water))
     if "draw" in land.dims and on_land.any():
         n_draws = min(land.sizes["draw"], water.sizes["draw"]) if on_water.any() else land.sizes["draw"]
@@ -70,7 +70,7 @@ def _overlay(
     }
     coordinates["component"] = xr.Variable("component", ids, {"long_name": "aerosol component"})
     coordinates["component_name"] = xr.Variable(
-        "component", list(names.values()), {"long_name": "name of the component"}
+        "component", [names[id_] for id_ in ids], {"long_name": "name of the component"}
     )
     if "lag" in land.variables:
         coordinates["lag"] = (land if on_land.any() else water).variables["lag"]

@@ -10,13 +10,20 @@ _BATCH = 2048
 
 
 def particle_optics(
-    table: Table, aod: np.ndarray, mixing: np.ndarray, changes: Changes | None = None
+    table: Table,
+    aod: np.ndarray,
+    mixing: np.ndarray,
+    changes: Changes | None = None,
+    bands: np.ndarray | slice = slice(None),
 ) -> dict[str, np.ndarray]:
-    """Return each pixel's Angstrom exponent and albedo. `mixing` runs over all of the table's components."""
+    """Return each pixel's Angstrom exponent and albedo. `mixing` runs over all of the table's components.
+
+    The exponent is fitted to the table's `bands`.
+    """
     extinction, albedo = mixture_spectra(table, aod, mixing, changes or {})
     green = np.abs(table.wavelength - table.reference_wavelength).argmin()
     return {
-        "angstrom_exponent": angstrom_exponent(extinction, table.wavelength),
+        "angstrom_exponent": angstrom_exponent(extinction[:, bands], table.wavelength[bands]),
         "single_scattering_albedo": albedo[:, green],
     }
 

@@ -30,6 +30,8 @@ _BAND_ERROR = 0.25
 _WIND_ERROR, _DEFAULT_WIND_ERROR = 2.0, 3.0
 # Of the aerosol's light, for one view and for several, whose components span more particles.
 _PATH_ERROR = 0.03, 0.015
+# In nm and in reflectance. Beyond that wavelength, real granules leave residuals of this size in each band.
+_SHORTWAVE_FROM, _SHORTWAVE_ERROR = 1200, 0.001
 # The share of the aerosol's optical depth that dims a glint.
 _DIMMING = 0.8
 # Of the AOD that is not dust: about what Smirnov et al. (2003) found at island sites, with some pollution.
@@ -154,6 +156,6 @@ class Sea(Surface):
 
         # Over dark water, what is seen tells the aerosol's light better than a guess does.
         aerosol = (pixels.reflectance[index].reshape(sky.path.shape) - sky.clean_path).clip(0)
-        return sources @ sources.swapaxes(1, 2) + path_covariance(
-            aerosol, view_nearness(view, azimuth), _PATH_ERROR[pixels.n_views > 1]
-        )
+        of_path = path_covariance(aerosol, view_nearness(view, azimuth), _PATH_ERROR[pixels.n_views > 1])
+        shortwave = pixels.by_channel(_SHORTWAVE_ERROR * (pixels.scene.wavelength > _SHORTWAVE_FROM))
+        return sources @ sources.swapaxes(1, 2) + of_path + np.diag(shortwave**2)

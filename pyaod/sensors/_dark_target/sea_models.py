@@ -61,7 +61,7 @@ def describe_sea(table: Path, land: Sensor, wavelength: tuple[float, ...]) -> Se
             Component(110, "smoke", models["absorbing"][:1]),
             Component(111, "dust_spheroids", models["dust"][1:], Layer(1, 5, 10)),
         ),
-        default_components=(103, 110, 107, 111),
+        default_components=(103, 110, 107, 109, 111),
         grid=SEA_GRID,
     )
     return Sea(table=table, description=description, modes=tuple(SEA_MODES))

@@ -5,18 +5,21 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from pyaod._profile import Progress
 from pyaod.retrieval._options import SteepestDescent
 from pyaod.retrieval.methods._method import ONE_VIEW_OPTIONS, Method, Request, Task
-from pyaod.retrieval.methods.hierarchical._common_error import common_error, measured_common_error
+from pyaod.retrieval.methods.hierarchical._common_error import (
+    CommonError,
+    common_error,
+    measured_common_error,
+)
 from pyaod.retrieval.methods.hierarchical._conclude import conclude
 from pyaod.retrieval.methods.hierarchical._estimate import Estimate
 from pyaod.retrieval.methods.hierarchical._ground import Sites, find_sites, observe
 from pyaod.retrieval.methods.hierarchical._guess import ROUGH_ROUNDS, guess_aerosol
 from pyaod.retrieval.methods.hierarchical._map import Fit, estimate_by_descent, find_mode
 from pyaod.retrieval.methods.hierarchical._mcmc import awaits_scene_wide, estimate_by_sampling, start_chains
+from pyaod.retrieval.methods.hierarchical._shore import hear_shore
 from pyaod.retrieval.methods.hierarchical._steepest import estimate_by_steepest_descent
 from pyaod.retrieval.methods.hierarchical._wind import apply_wind
 from pyaod.retrieval.methods.hierarchical.scene_wide._estimate import estimate_scene
@@ -75,19 +78,26 @@ def _solve(solver: _Solver, task: Task) -> Solution:
             common = measured_common_error(problem, fit, sites, known_sd)
             # The solver works on the satellite's scale, which the correction leaves afterwards.
             observed.append(sites._replace(aod=sites.aod - common.correction[sites.pixel]))
-    if shore := task.shore:
+
+    def with_scene(common: CommonError) -> CommonError:
+        if scene is None:
+            return common
+        return common._replace(correction=common.correction + scene.correction, local_sd=scene.tile_sd)
+
+    common = common and with_scene(common)
+    if task.shore:
         # Only the land's own pixels can say how smooth the field is there.
         fit = find_mode(problem, fit, _FAIR_ROUNDS)
-        across = np.sqrt(shore.sd**2 + 1 / (shore.n_edges * fit.hyperparameters.kappa))
-        observed.append(Sites(shore.pixel, shore.aod, across))
+        alone = common or with_scene(common_error(problem, fit, fit.mode.aod, known_sd))
+        sites, common = hear_shore(problem, fit, task.shore, alone)
+        observed.append(sites)
     if observed:
         observe(problem, *observed)
 
     estimate, fit = solver(problem, fit, request, progress)
     attributes["solver_seconds"] = time.perf_counter() - began
-    common = common or common_error(problem, fit, estimate.aod, known_sd)
+    common = common or with_scene(common_error(problem, fit, estimate.aod, known_sd))
     if scene:
-        common = common._replace(correction=common.correction + scene.correction, local_sd=scene.tile_sd)
         estimate = replace(estimate, converged=estimate.converged and scene.settled)
     solution = conclude(problem, estimate, common, fit.mode.aod)
     if scene and isinstance(surface, AnchoredLand):

@@ -57,7 +57,9 @@ def from_subchains(
     for done, part in enumerate(parts):
         progress("running sub-chains", done, len(parts))
         model = problem.model._replace(misfit=problem.model.misfit.take(part, axis=2))
-        chains = make_chains(replace(problem, model=model), at_random(model, n_chains, rng))
+        prior, alpha = problem.hyperprior, problem.hyperprior.expected_alpha
+        prior = prior if alpha is None else replace(prior, expected_alpha=alpha[part])
+        chains = make_chains(replace(problem, model=model, hyperprior=prior), at_random(model, n_chains, rng))
         chains.warm_up(subchains.sweeps // 2, lambda *_: None)
         for _ in range(subchains.sweeps - subchains.sweeps // 2):
             chains.step()

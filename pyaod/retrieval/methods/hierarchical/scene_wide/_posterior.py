@@ -48,9 +48,10 @@ class Posterior(NamedTuple):
     @property
     def rhat(self) -> float:
         """The largest split R-hat of the values, with each group's draws taken as one chain."""
-        return float(
-            _core.diagnose(self.values - self.values.mean(axis=(0, 1)), choose_execution(1))[0].max()
-        )
+        centred = self.values - self.values.mean(axis=(0, 1))
+        # A single component's share is always 1.
+        varying = np.ascontiguousarray(centred[..., centred.any(axis=(0, 1))])
+        return float(_core.diagnose(varying, choose_execution(1))[0].max()) if varying.size else 1.0
 
 
 def sample_shared(model: Model, mode: SharedFit, rng: np.random.Generator) -> Posterior:
