@@ -20,6 +20,8 @@ LEAVING = (440, 490, 555, 650, 860), (0.02, 0.016, 0.005, 0.0007, 0)
 def over_water(name, mixing, aod, sun, view, azimuth, wind=WIND, pressure=1013.25):
     """Reflectance (band, view), and the bands."""
     table = pyaod.open_table(f"{name}-sea").select(list(mixing))
+    # A scene folds its azimuths too.
+    azimuth = np.abs((np.array(azimuth) + 180) % 360 - 180)
     geometry = Geometry(*(np.array([each], float) for each in (sun, view, azimuth, pressure)))
     bands, winds = table.wavelength, np.array([wind])
     surface = sun_glint(geometry, winds, bands), foam_reflectance(winds, bands) + np.interp(bands, *LEAVING)
@@ -64,9 +66,7 @@ def many_views_of_a_coast(aod=0.3):
     """MISR's samples of land, with water in their left half. The scene does not say so."""
     land, _ = pyaod.simulate(shape=(8, 8), land="vegetation", mean_aod=aod, kappa=5000, seed=1)
     sun, view, azimuth = (field[0, 3] for field in overpass((8, 8)))
-    sea, _ = over_water(
-        "misr", {2: 0.3, 104: 0.15, 8: 0.15, 6: 0.1, 19: 0.1, 105: 0.2}, aod, sun, view, azimuth
-    )
+    sea, _ = over_water("misr", {2: 0.4, 8: 0.15, 105: 0.45}, aod, sun, view, azimuth)
     changed = {
         name: getattr(land, name).copy() for name in ("reflectance", "view_zenith", "relative_azimuth")
     }

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from compliance_checker.suite import CheckSuite
 
 import pyaod
 from tests.io.examples import write_granule
+from tests.retrieval.sea_examples import SHAPE, coast
 
 SHORT = pyaod.Sampling(warmup=10, max_draws=8)
 CASES = {
@@ -21,6 +23,7 @@ CASES = {
     "dark-target": {"method": "dark-target"},
     "misr-search": {"method": "misr-search"},
     "empty": {},
+    "water": {"sampling": SHORT},
 }
 
 
@@ -29,6 +32,9 @@ def saved(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("result")
     if request.param == "misr-search":
         scene = pyaod.simulate(shape=(3, 4))[0]
+    elif request.param == "water":
+        row, column = np.indices(SHAPE)
+        scene = replace(coast(), latitude=40 - 0.1 * row, longitude=0.1 * column, time="2020-06-01")
     else:
         no_sun = {"Solar_Zenith": (np.full((2, 3), -9999.0), {})} if request.param == "empty" else {}
         scene = write_granule(folder / "granule.hdf", **no_sun)

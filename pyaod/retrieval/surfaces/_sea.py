@@ -28,6 +28,8 @@ _SEDIMENT = 0.005, 0.008, 0.009, 0.004, 0.0005, 0
 _BAND_ERROR = 0.25
 # Of a reanalysis's wind and of the default one, in m/s.
 _WIND_ERROR, _DEFAULT_WIND_ERROR = 2.0, 3.0
+# Of the Sun's glint in each view. Slopes are steeper along the wind, whose direction is unknown.
+_GLINT_ERROR = 0.3
 # Of the aerosol's light, for one view and for several, whose components span more particles.
 _PATH_ERROR = 0.03, 0.015
 # In nm and in reflectance. Beyond that wavelength, real granules leave residuals of this size in each band.
@@ -139,8 +141,9 @@ class Sea(Surface):
         depth = pixels.table.rayleigh_depth + _DIMMING * sky.band_aod
         air_mass = np.nan_to_num(1 / cosine(sun)[:, None] + 1 / cosine(view)).clip(2)
         (calm, rough), (least, most) = self._facets(index), self._foam(index)
-        by_wind = np.exp(-air_mass[..., None] * depth[:, None]) * (rough - calm) / 2
-        by_wind += sky.transmittance * (most - least)[:, None] / 2
+        direct = np.exp(-air_mass[..., None] * depth[:, None])
+        by_wind = (direct * (rough - calm) + sky.transmittance * (most - least)[:, None]) / 2
+        by_view = (_GLINT_ERROR * direct * (rough + calm) / 2)[..., None] * np.eye(pixels.n_views)[:, None]
 
         colours = np.dstack(
             [
@@ -150,7 +153,7 @@ class Sea(Surface):
             ]
         )
         sources = np.concatenate(
-            [by_wind[..., None], sky.transmittance[..., None] * colours[:, None]], axis=-1
+            [by_wind[..., None], by_view, sky.transmittance[..., None] * colours[:, None]], axis=-1
         )
         sources = sources.reshape(len(index), -1, sources.shape[-1])
 
