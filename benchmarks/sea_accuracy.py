@@ -172,7 +172,7 @@ def against_ground(rows):
     return pd.Series(scores)
 
 
-def simulated_cells(cache, sensor, seed, **options):
+def simulated_cells(cache, sensor, seed, knows_pair=False, **options):
     path, truth_path = (cache / f"{sensor}-{kind}{seed}.nc" for kind in ("scene", "truth"))
     if not truth_path.exists():
         from benchmarks.sea_scenes import make_scene
@@ -180,7 +180,9 @@ def simulated_cells(cache, sensor, seed, **options):
         scene, aod, facts = make_scene(sensor, seed)
         scene.save(path)
         xr.Dataset({"aod": (("y", "x"), aod)}, attrs=facts).to_netcdf(truth_path)
-    result, truth = quiet_retrieve(path, threads=1, **options), xr.load_dataset(truth_path)
+    truth = xr.load_dataset(truth_path)
+    pair = truth.attrs.pop("pair", None)
+    result = quiet_retrieve(path, threads=1, components=pair.tolist() if knows_pair else None, **options)
     maps = {"true": truth["aod"], "aod": result["aod"], "fine": result["fine_fraction"]}
     maps |= {"lower": result["aod_quantile"][0], "upper": result["aod_quantile"][-1]}
     cells = pd.DataFrame({name: each.data.ravel() for name, each in maps.items()})
@@ -261,6 +263,9 @@ def main():
                     cells = pd.concat(pool.map(partial(simulated_cells, cache, sensor, method=method), seeds))
                     level = np.where(cells["true"] < 0.2, "AOD < 0.2", "AOD > 0.2")
                     groups = [("all", cells), *cells.groupby("kind"), *cells.groupby(level)]
+                    if (sensor, method) == ("modis", "map") and (cells["kind"] == "modes").all():
+                        told = partial(simulated_cells, cache, sensor, knows_pair=True, method=method)
+                        groups.append(("told the pair", pd.concat(pool.map(told, seeds))))
                     show(f"{sensor}, {method}", {kind: against_truth(each) for kind, each in groups})
     if "cost" in arguments.parts:
         show("microseconds for each cell", {method: cell_costs(folder, method) for method in methods})

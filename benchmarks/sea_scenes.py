@@ -126,4 +126,4 @@ def make_scene(name, seed):
         pixel_size_km=4.4 if name == "misr" else 10,
         source="simulated",
     )
-    return scene, aod, {"kind": kind, "fine_share": fine_share}
+    return scene, aod, {"kind": kind, "fine_share": fine_share, "pair": [each.id for each in components]}

@@ -16,7 +16,7 @@ def summarise(result: "xr.Dataset") -> str:
     if n_cloudy := np.count_nonzero(flags.values & masks["thin_cloud"]):
         lines.append(f"Flagged {n_cloudy:,} of them as thin cloud; see --no-cloud-screen")
     if n_water := np.count_nonzero(result["surface_type"].values == 2):
-        lines.append(f"{n_water:,} of them are water")
+        lines.insert(1, f"{n_water:,} of them are water")
     if n_glint := np.count_nonzero(result["sea_flag"].values[~retrieved] & 1):
         lines.append(f"Left out {n_glint:,} pixels of water in the Sun's glint")
     if "water" in result.attrs:

@@ -29,6 +29,9 @@ from pyaod.scene import Scene
 from pyaod.sensors._registry import SEA_SUFFIX, instrument_for
 from pyaod.sensors._tables import TableLike, open_table, shipped_table
 
+# Sweeps. With its noise and alpha held, water gave the same answers on real granules as after 300.
+_WARM_UP = 100
+
 
 class Choice(NamedTuple):
     """A table, and the components of it that the user named; None for the default."""
@@ -83,11 +86,14 @@ def find_water(samples: Scene, factor: int, choice: Choice, land: Pixels, reques
     return gather_water(samples, factor, table, components, request.wind_speed, is_land)
 
 
-def share_ground(request: Request, water: Water) -> tuple[Request, Request]:
+def share_request(request: Request, water: Water) -> tuple[Request, Request]:
     """The requests for land and for water, each with the ground measurements that concern it."""
     for_water = replace(
         request, start=request.start if isinstance(request.start, str) else "auto", ground=None
     )
+    is_usual = request.sampler == "adaptive" and for_water.start == "auto" and request.sampling.warmup is None
+    if is_usual and water.pixels.n_views == 1:
+        for_water = replace(for_water, sampling=replace(request.sampling, warmup=_WARM_UP))
     if request.ground is None or not (at_sea := containing_pixel(request.ground, water.pixels) >= 0).any():
         return request, for_water
     ashore = None if at_sea.all() else request.ground[~at_sea]

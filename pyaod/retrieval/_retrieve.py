@@ -129,7 +129,7 @@ def retrieve(
 
     land_request, shore, solution = request, None, no_solution(pixels)
     if water:
-        land_request, water_request = _over_water.share_ground(request, water)
+        land_request, water_request = _over_water.share_request(request, water)
         of_water = _over_water.solve_water(water, water_request, execution, progress)
         shore = _over_water.shore_of(pixels, water.pixels, of_water)
     if len(pixels):
