@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyaod._forward import interpolate_aod
-from pyaod.optics._coupling import Beams
+from pyaod.optics._coupling import Beams, dimming
 from pyaod.optics._geometry import cosine
 from pyaod.optics._recipe import SEA_LEVEL_PRESSURE
 from pyaod.optics._table import Table
@@ -86,9 +86,9 @@ class Mixtures:
 
     def light(self, aod: np.ndarray, mixing: np.ndarray) -> Light:
         """`aod` is (place), and `mixing` is (place, component) or (component)."""
-        dimming, mixing = np.tensordot(aod_weights(self._nodes, aod), self._dimming, 1), mixing[..., None]
-        depth = aod[:, None, None] * (mixing * dimming).sum(axis=1, keepdims=True)
-        matching = np.clip(depth / dimming, _TINY, self._nodes[-1])
+        dims, mixing = np.tensordot(aod_weights(self._nodes, aod), self._dimming, 1), mixing[..., None]
+        depth = aod[:, None, None] * (mixing * dims).sum(axis=1, keepdims=True)
+        matching = np.clip(depth / dims, _TINY, self._nodes[-1])
         weight = (mixing * aod[:, None, None] / matching).astype(np.float32)
         each = (self._terms @ aod_weights(self._nodes, matching)[..., None])[..., 0]
         clean, n_views = self._terms[:, :1, ..., 0], self._n_views
@@ -127,9 +127,8 @@ def aod_weights(nodes: np.ndarray, aod: np.ndarray) -> np.ndarray:
 
 
 def _dimming(table: Table, changes: Changes) -> np.ndarray:
-    """Extinction (node, component, band), less what goes nearly straight on (Joseph et al. 1976)."""
-    extinction, albedo, asymmetry = component_optics(table, table.aod, changes)
-    return extinction * (1 - albedo * asymmetry**2)
+    """As (node, component, band)."""
+    return dimming(*component_optics(table, table.aod, changes))
 
 
 def _read_terms(table: Table, geometry: tuple[np.ndarray, ...]) -> np.ndarray:

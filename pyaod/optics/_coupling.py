@@ -37,6 +37,11 @@ class Reflectances(NamedTuple):
     sky_to_sky: np.ndarray
 
 
+def dimming(extinction: np.ndarray, albedo: np.ndarray, asymmetry: np.ndarray) -> np.ndarray:
+    """The extinction of direct light: what goes nearly straight on counts as direct (Joseph et al. 1976)."""
+    return extinction * (1 - albedo * asymmetry**2)
+
+
 def reflected_once(beams: Beams, surface: Reflectances) -> np.ndarray:
     from_sun = beams.direct_up * surface.sun_to_view + beams.diffuse_up * surface.sun_to_sky
     from_sky = beams.direct_up * surface.sky_to_view + beams.diffuse_up * surface.sky_to_sky

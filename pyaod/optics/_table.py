@@ -16,7 +16,7 @@ from pyaod.errors import InputError
 from pyaod.interpolation import interpolate
 from pyaod.optics import _table_file
 from pyaod.optics._components import BAND_TOLERANCE, require
-from pyaod.optics._coupling import Beams
+from pyaod.optics._coupling import Beams, dimming
 from pyaod.optics._geometry import cosine
 from pyaod.optics._recipe import SEA_LEVEL_PRESSURE, find_components
 from pyaod.optics._variants import Variant
@@ -221,8 +221,8 @@ class Table:
     @property
     def _dimming_depth(self) -> np.ndarray:
         """The aerosol's optical depth (node, component, band), less what it scatters nearly straight on."""
-        dimming = self.extinction_ratio * (1 - self.single_scattering_albedo * self.asymmetry**2)
-        return self.aod[:, None, None] * dimming
+        optics = self.extinction_ratio, self.single_scattering_albedo, self.asymmetry
+        return self.aod[:, None, None] * dimming(*optics)
 
     def _one_way(self, zenith: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         """The transmittance (n, direction, node, component, band), for a `zenith` of shape (n, direction)."""

@@ -1,6 +1,5 @@
 """The water's part of a retrieval: its table and components, its solution, and its ties to the land."""
 
-import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -36,7 +35,7 @@ _WARM_UP = 100
 class Choice(NamedTuple):
     """A table, and the components of it that the user named; None for the default."""
 
-    table: TableLike | None
+    table: Table | None
     components: Sequence[int] | None
 
 
@@ -44,10 +43,9 @@ def share_out(
     scene: Scene, table: TableLike | None, components: Sequence[int] | None
 ) -> tuple[Choice, Choice]:
     """What of these is for land, and what for water. A component that both tables have serves both."""
-    given = as_table(table, scene) if isinstance(table, Table | str | os.PathLike) else None
-    for_land, for_water = given or table, None
-    if given and given._serves_water:
-        for_land, for_water = None if shipped_table(scene.sensor) else given, given
+    for_land, for_water = None if table is None else as_table(table, scene), None
+    if for_land and for_land._serves_water:
+        for_land, for_water = None if shipped_table(scene.sensor) else for_land, for_land
     if components is not None:
         require_ids(components)
     if components is None or len(components) == 0:
@@ -67,9 +65,8 @@ def share_out(
 def find_water(samples: Scene, factor: int, choice: Choice, land: Pixels, request: Request) -> Water | None:
     """The pixels of water that are not among those of `land`; None, with a warning, if no table suits."""
     sea = land.instrument._extras.sea
-    table = choice.table or (f"{land.instrument.name.lower()}{SEA_SUFFIX}" if sea else None)
-    table = open_table(table) if isinstance(table, str) else table
-    if not isinstance(table, Table) or abs(table.reference_wavelength - land.table.reference_wavelength) > 1:
+    table = choice.table or (open_table(f"{land.instrument.name}{SEA_SUFFIX}") if sea else None)
+    if table is None or abs(table.reference_wavelength - land.table.reference_wavelength) > 1:
         cause = (
             f"{samples.source}: no table for water is at hand for {samples.sensor} with AOD at "
             f"{land.table.reference_wavelength:g} nm; build one with a wind_speed in its grid"

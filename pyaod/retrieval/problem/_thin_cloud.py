@@ -8,6 +8,7 @@ surroundings looked at here is not found.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from pyaod._median import lower_median
 from pyaod.retrieval.problem._pixels import Pixels
 from pyaod.sensors._instrument import BLUE, INFRARED, RED
 
@@ -43,9 +44,8 @@ def find_thin_cloud(pixels: Pixels, roles: np.ndarray) -> np.ndarray:
     down, right = reach + np.transpose(steps)
 
     def excess(index: np.ndarray, band: int) -> np.ndarray:
-        around = np.sort(padded[pixels.row[index, None] + down, pixels.column[index, None] + right, band])
-        count = np.isfinite(around).sum(axis=1)
-        median = around[np.arange(len(index)), (count - 1) // 2]
+        around = padded[pixels.row[index, None] + down, pixels.column[index, None] + right, band]
+        count, median = np.isfinite(around).sum(axis=1), lower_median(around, axis=1)[:, 0]
         return np.where(count >= _FEWEST_AROUND, own[index, band] - median, np.nan)
 
     blue = excess(np.arange(len(pixels)), 0)

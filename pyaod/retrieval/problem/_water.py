@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
+from pyaod._median import lower_median
 from pyaod.optics._recipe import SEA_LEVEL_PRESSURE
 from pyaod.optics._sea_surface import glint_angle
 from pyaod.optics._table import Table
@@ -35,9 +36,11 @@ _STRONG_WIND = 17.0
 _LAKE_PRESSURE = 950.0
 # In nm. Water is black from the first on, and the band nearest the second sets the AOD.
 _BLACK_FROM, _KEY_BAND = 800, 860
+# The shortwave infrared starts here.
+SHORTWAVE_FROM = 1200
 _FEWEST_BANDS = 3
 # Li et al. (2003): the excess over a power law, the brightest blue that is no plume, and the bands in nm.
-_SEDIMENT_EXCESS, _PLUME_BLUE, _SEDIMENT_BANDS, _SHORTWAVE_FROM = 0.01, 0.25, (520, 700), 1200
+_SEDIMENT_EXCESS, _PLUME_BLUE, _SEDIMENT_BANDS = 0.01, 0.25, (520, 700)
 # The distance over which a coast's effect on the water's colour fades by e, and a pixel of unstated size.
 _COAST_KM, _UNSTATED_PIXEL_KM = 20.0, 10.0
 # A sample that is this much brighter than its pixel's median, plus a share of that, holds cloud or land.
@@ -115,9 +118,7 @@ def gather_water(
     reflectance, band = scene.reflectance.copy(), scene.wavelength
     seen = np.isfinite(reflectance)
     is_water, has_view = seen.any(axis=(2, 3)), seen.any(axis=2)
-    in_glint = (
-        glint_angle(scene.solar_zenith[..., None], scene.view_zenith, scene.relative_azimuth) < GLINT_LIMIT
-    )
+    in_glint = _in_glint(scene)
     is_usable = (seen.sum(axis=2) >= _FEWEST_BANDS) & ~in_glint & ~is_land[..., None]
     if (key := key_band(band)) is not None:
         is_usable &= seen[:, :, key]
@@ -159,20 +160,20 @@ def why_no_water(water: Water | None) -> str:
     return "its water lies in the Sun's glint, lacks bands or angles, or is too cloudy"
 
 
+def _in_glint(scene: Scene) -> np.ndarray:
+    """(y, x, view)"""
+    return glint_angle(scene.solar_zenith[..., None], scene.view_zenith, scene.relative_azimuth) < GLINT_LIMIT
+
+
 def _without_bright_samples(scene: Scene, factor: int) -> Scene:
     """Water is even and dark, so a scrap of cloud or shore that passed the screening would count for much."""
     key = key_band(scene.wavelength)
     if factor == 1 or key is None:
         return scene
     infrared = scene.reflectance[:, :, key]
-    ordered = np.sort(by_pixel(infrared, factor), axis=2)
-    middle = np.maximum(np.isfinite(ordered).sum(axis=2, keepdims=True) - 1, 0) // 2
-    median = np.take_along_axis(ordered, middle, axis=2)[:, :, 0]
+    median = lower_median(by_pixel(infrared, factor), axis=2)[:, :, 0]
     median = median.repeat(factor, axis=0).repeat(factor, axis=1)[: scene.shape[0], : scene.shape[1]]
-    in_glint = (
-        glint_angle(scene.solar_zenith[..., None], scene.view_zenith, scene.relative_azimuth) < GLINT_LIMIT
-    )
-    is_bright = (infrared - median > _BRIGHT_SAMPLE[0] + _BRIGHT_SAMPLE[1] * median) & ~in_glint
+    is_bright = (infrared - median > _BRIGHT_SAMPLE[0] + _BRIGHT_SAMPLE[1] * median) & ~_in_glint(scene)
     return replace(
         scene, reflectance=np.where(is_bright.any(axis=2)[..., None, None], np.nan, scene.reflectance)
     )
@@ -181,7 +182,7 @@ def _without_bright_samples(scene: Scene, factor: int) -> Scene:
 def _find_sediment(reflectance: np.ndarray, wavelength: np.ndarray) -> np.ndarray:
     """Air and aerosol follow a power law from the blue to the shortwave infrared. Sediment rises above it."""
     found = np.zeros(reflectance.shape[:2], dtype=bool)
-    is_shortwave, blue = wavelength > _SHORTWAVE_FROM, wavelength.argmin()
+    is_shortwave, blue = wavelength > SHORTWAVE_FROM, wavelength.argmin()
     if not is_shortwave.any():
         return found
     values = reflectance[..., 0]

@@ -13,7 +13,7 @@ from pyaod.retrieval.problem._dust import regional_dust
 from pyaod.retrieval.problem._pixels import Chunk, Geometry
 from pyaod.retrieval.problem._scale import Scale
 from pyaod.retrieval.problem._surface import Sky, Surface
-from pyaod.retrieval.problem._water import SEA_FLAGS, Water
+from pyaod.retrieval.problem._water import SEA_FLAGS, SHORTWAVE_FROM, Water
 from pyaod.retrieval.surfaces._land import path_covariance, view_nearness
 
 # Water-leaving reflectance. In the open sea, about that of Morel and Maritorena (2001) for 0.03-1 mg/m3
@@ -32,8 +32,8 @@ _WIND_ERROR, _DEFAULT_WIND_ERROR = 2.0, 3.0
 _GLINT_ERROR = 0.3
 # Of the aerosol's light, for one view and for several, whose components span more particles.
 _PATH_ERROR = 0.03, 0.015
-# In nm and in reflectance. Beyond that wavelength, real granules leave residuals of this size in each band.
-_SHORTWAVE_FROM, _SHORTWAVE_ERROR = 1200, 0.001
+# Real granules leave residuals of this size in each band of the shortwave infrared.
+_SHORTWAVE_ERROR = 0.001
 # The share of the aerosol's optical depth that dims a glint.
 _DIMMING = 0.8
 # Of the AOD that is not dust: about what Smirnov et al. (2003) found at island sites, with some pollution.
@@ -160,5 +160,5 @@ class Sea(Surface):
         # Over dark water, what is seen tells the aerosol's light better than a guess does.
         aerosol = (pixels.reflectance[index].reshape(sky.path.shape) - sky.clean_path).clip(0)
         of_path = path_covariance(aerosol, view_nearness(view, azimuth), _PATH_ERROR[pixels.n_views > 1])
-        shortwave = pixels.by_channel(_SHORTWAVE_ERROR * (pixels.scene.wavelength > _SHORTWAVE_FROM))
+        shortwave = pixels.by_channel(_SHORTWAVE_ERROR * (pixels.scene.wavelength > SHORTWAVE_FROM))
         return sources @ sources.swapaxes(1, 2) + of_path + np.diag(shortwave**2)

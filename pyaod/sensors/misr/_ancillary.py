@@ -1,5 +1,6 @@
 """Ozone, pressure and masks: from AGP and the version 22 aerosol product where an orbit has them."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,15 +25,18 @@ class Ancillary:
     """Reads the chosen blocks of the optional files at once, so that a bad one is met early."""
 
     def __init__(self, orbit: Orbit, mosaic: Mosaic) -> None:
-        self._mosaic, self._aerosol = mosaic, orbit.aerosol
+        self._mosaic = mosaic
         regions = (len(mosaic.blocks), *REGION_SHAPE)
         self._ozone = self._pressure = np.full(regions, np.nan)
         self._masks: dict[int, np.ndarray] = {}
-        self._elevation = self._feature = None
+        self._elevation = self._feature = self._wind = None
         if orbit.aerosol:
-            content = orbit.aerosol.read(["ColOzAbund", "SfcPres", "RetrAppMask"], mosaic.blocks)
+            content = orbit.aerosol.read(["ColOzAbund", "SfcPres", "SfcWindsp", "RetrAppMask"], mosaic.blocks)
             self._ozone = _within(content.field("ColOzAbund", REGION_SHAPE), _OZONE_RANGE)
             self._pressure = _within(content.field("SfcPres", REGION_SHAPE), _PRESSURE_RANGE)
+            # A subset may lack it. The retrieval then says which wind it takes.
+            with suppress(InputError):
+                self._wind = _within(content.field("SfcWindsp", REGION_SHAPE), _WIND_RANGE)
             masks = content.field("RetrAppMask", (*BLOCK_SHAPE, len(WAVELENGTH), len(CAMERAS)))
             self._masks = {
                 position: mask
@@ -90,21 +94,10 @@ class Ancillary:
                 "sea_reflectance": np.where(is_open[..., None, None], reflectance, np.float32(np.nan)),
                 "sea_wavelength": WAVELENGTH,
                 "land_mask": None if land is None else land.astype(float),
-                "wind_speed": self._wind(),
+                "wind_speed": None if self._wind is None else self._mosaic.join(expand_regions(self._wind)),
             }
         reflectance[water] = np.nan
         return f"cloud: {', and in blocks without it '.join(by_cloud)}; water: {by_water}", sea
-
-    def _wind(self) -> np.ndarray | None:
-        if self._aerosol is None:
-            return None
-        content = self._aerosol.read(["SfcWindsp"], self._mosaic.blocks)
-        try:
-            wind = _within(content.field("SfcWindsp", REGION_SHAPE), _WIND_RANGE)
-        except InputError:
-            # A subset may lack it. The retrieval then says which wind it takes.
-            return None
-        return self._mosaic.join(expand_regions(wind))
 
 
 def _within(values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:

@@ -8,6 +8,7 @@ see it in different places. Reflectance is (line, sample, band, camera) througho
 import numpy as np
 import scipy
 
+from pyaod._median import lower_median
 from pyaod.scene import Scene
 from pyaod.sensors.misr._granule import CAMERAS
 
@@ -80,7 +81,5 @@ def _displaced_patches(blue: np.ndarray) -> np.ndarray:
     known = np.isfinite(blue)
     # An opening removes narrow peaks, but keeps the slopes and edges of a wide plume.
     background = scipy.ndimage.grey_opening(np.where(known, blue, np.inf), size=(_WINDOW, _WINDOW, 1))
-    contrast = np.sort(blue - background, axis=-1)
-    middle = np.maximum(known.sum(axis=-1, keepdims=True) - 1, 0) // 2
-    ground = np.take_along_axis(contrast, middle, axis=-1)
-    return blue - background > _PATCH_CONTRAST + _GROUND_ALLOWANCE * ground
+    contrast = blue - background
+    return contrast > _PATCH_CONTRAST + _GROUND_ALLOWANCE * lower_median(contrast, axis=-1)

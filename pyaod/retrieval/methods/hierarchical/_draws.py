@@ -1,11 +1,10 @@
 """What is kept of a run: thinned draws of every pixel in bounded memory, and traces of the whole scene."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 from scipy.special import gammaln
 
 from pyaod._kernels.arguments import Hyperparameters, Sweep
+from pyaod._threads import side_by_side
 from pyaod.retrieval.problem._hyperparameters import Hyperprior
 from pyaod.retrieval.result._solution import QUANTILES
 
@@ -94,5 +93,4 @@ def quantiles(draws: np.ndarray, n_threads: int) -> np.ndarray:
         ordered.sort(axis=1)
         return ordered[:, below] + (position - below) * (ordered[:, below + 1] - ordered[:, below])
 
-    with ThreadPoolExecutor(n_threads) as pool:
-        return np.concatenate(list(pool.map(of_chunk, range(0, draws.shape[1], 64)))).T
+    return np.concatenate(list(side_by_side(of_chunk, range(0, draws.shape[1], 64), n_threads))).T
