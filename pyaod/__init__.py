@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pyaod._info import info
     from pyaod._profile import Profile
     from pyaod.calibration._calibrate import calibrate
+    from pyaod.extraction import extract
     from pyaod.fusion import Gridding, cycle_variograms, fuse, grid_aod
     from pyaod.imputation import Training, downscale, impute, prepare_maiac
     from pyaod.interpolation import interpolate
@@ -70,6 +71,7 @@ __all__ = [
     "downscale",
     "export",
     "export_c",
+    "extract",
     "fuse",
     "grid_aod",
     "impute",
@@ -114,6 +116,7 @@ _MODULES = {
     "collocate": "pyaod.validation",
     "cycle_variograms": "pyaod.fusion",
     "export": "pyaod.plot",
+    "extract": "pyaod.extraction",
     "fuse": "pyaod.fusion",
     "grid_aod": "pyaod.fusion",
     "config": "pyaod._c_library.config",

@@ -19,7 +19,7 @@ BEST_COMPRESSION = 1100
 _HDF4_SIGNATURE = b"\x0e\x03\x13\x01"
 _NETCDF4_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NETCDF3_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_ARCHIVE_SIGNATURES = (b"\x1f\x8b", b"PK\x03\x04", b"BZh")
+_ARCHIVE_SIGNATURES = (b"\x1f\x8b", b"PK\x03\x04", b"BZh", b"\xfd7zXZ")
 _ABANDONED_AFTER_SECONDS = 3600
 
 
@@ -56,6 +56,11 @@ def identify(path: PathLike) -> str:
     if b"<html" in head.lower() or b"<!doctype html" in head.lower():
         raise InputError(f"{path}: is an HTML page, not data; the download probably failed or needed a login")
     return "unknown"
+
+
+def file_name(path: PathLike) -> str:
+    """The name without its folder. For a member of an archive, the name that it has there."""
+    return Path(getattr(path, "name", None) or path).name
 
 
 def too_much_declared(path: PathLike) -> InputError:

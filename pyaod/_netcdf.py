@@ -30,6 +30,13 @@ def read_dataset(path: PathLike, kind: str, *, must_declare: bool = True) -> xr.
 
     With `must_declare=False`, a file that has no `pyaod_format` is taken on trust.
     """
+    with open_own(path, kind, must_declare=must_declare) as dataset:
+        return dataset.load()
+
+
+@contextmanager
+def open_own(path: PathLike, kind: str, *, must_declare: bool = True) -> Iterator[xr.Dataset]:
+    """As `read_dataset`, without loading the variables."""
     container = identify(path)
     if container == "netcdf3":
         raise InputError(f"{path}: is netCDF-3; a pyaod {kind} file is netCDF-4")
@@ -44,11 +51,11 @@ def read_dataset(path: PathLike, kind: str, *, must_declare: bool = True) -> xr.
         ):
             if must_declare or "pyaod_format" in dataset.attrs:
                 check_format(dataset, kind, str(path))
-            return dataset.load()
+            yield dataset
 
 
 @contextmanager
-def blaming_the_file(path: PathLike) -> Iterator[None]:
+def blaming_the_file(path: object) -> Iterator[None]:
     """Report any failure of the block as damage to the file."""
     try:
         yield
@@ -57,7 +64,11 @@ def blaming_the_file(path: PathLike) -> Iterator[None]:
     except Exception as error:
         # Damage surfaces from HDF5 and the CF decoders under almost any exception type.
         detail = " ".join(str(error).split())[:200]
-        cause = "the file is truncated" if "truncated" in detail else f"the file is damaged ({detail})"
+        cause = (
+            "the file is truncated"
+            if "truncated" in detail
+            else f"the file is damaged or truncated ({detail})"
+        )
         raise InputError(f"{path}: {cause}") from error
 
 

@@ -17,7 +17,8 @@ LAYERS = [
     {"__main__"},
     {"cli"},
     {"_batch", "_c_library", "_info", "plot"},
-    {"calibration", "validation", "simulation", "fusion", "imputation"},
+    {"_describe"},
+    {"calibration", "validation", "simulation", "fusion", "imputation", "extraction"},
     {"retrieval"},
     {"retrieval.methods"},
     {"retrieval.surfaces", "retrieval.result"},
@@ -27,6 +28,7 @@ LAYERS = [
     {"_mixture"},
     {"_forward"},
     {"optics"},
+    {"grids"},
     {"io"},
 ]
 PUBLIC = [

@@ -15,7 +15,7 @@ from pyaod._files import identify
 from pyaod._options import Options
 from pyaod._version import __version__
 from pyaod.errors import InputError
-from pyaod.io._climatology import split_variable
+from pyaod.io._inputs import split_variable
 from pyaod.retrieval._calibration import Calibration
 from pyaod.retrieval._request import make_request
 from pyaod.sensors._tables import open_table, shipped_table

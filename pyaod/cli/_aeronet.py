@@ -1,15 +1,23 @@
 """`pyaod aeronet`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pyaod._suffixes import TABLE, check_suffix
 from pyaod.cli import _table_options as tables
-from pyaod.cli._arguments import check_outputs
+from pyaod.cli._arguments import Skipped, check_outputs, input_files
+from pyaod.cli._progress import progress_bar
+
+if TYPE_CHECKING:
+    from pyaod.io import TableFormat
 
 
+@tables.takes_table_format
 def aeronet(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="AERONET files of any kind.")],
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="AERONET files of any kind, folders or archives.")
+    ],
     output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.csv", help="The tidy table.")],
     wavelength: Annotated[float, typer.Option(metavar="NM", help="The wavelength of the AOD.")] = 550,
     interpolation: Annotated[
@@ -21,24 +29,29 @@ def aeronet(
     ] = False,
     values: tables.Values = None,
     position: tables.Position = None,
-    columns: tables.Columns = None,
-    date_order: tables.DateOrder = None,
-    decimal: tables.Decimal = None,
-    sheet: tables.Sheet = None,
+    *,
+    table_format: "TableFormat",
 ) -> None:
     """Make one tidy table of AERONET files, with AOD at one wavelength."""
     from pyaod.io import read_aeronet, write_points
 
-    check_outputs([output], inputs=files)
-    table = read_aeronet(
-        files,
-        wavelength,
-        interpolation=interpolation,
-        min_level=min_level,
-        all_columns=all_columns,
-        values=values or (),
-        position=tables.parse_position(position),
-        table_format=tables.table_format(columns, date_order, decimal, sheet),
-    )
+    check_suffix(output, TABLE)
+    paths = input_files(files, [output])
+    check_outputs([output], inputs=paths)
+    skipped = Skipped()
+    with progress_bar() as progress:
+        table = read_aeronet(
+            paths,
+            wavelength,
+            interpolation=interpolation,
+            min_level=min_level,
+            all_columns=all_columns,
+            values=values or (),
+            position=tables.parse_position(position),
+            table_format=table_format,
+            progress=progress,
+            on_error=skipped,
+        )
     write_points(table, output)
     print(f"Wrote {output} (rows: {len(table):,}, sites: {table['site'].nunique():,})")
+    skipped.finish()

@@ -9,6 +9,7 @@ import typer
 from typer.core import TyperGroup
 
 from pyaod._files import PathLike, check_writable
+from pyaod.cli._progress import say
 from pyaod.errors import InputError
 
 _Number = TypeVar("_Number", int, float)
@@ -102,3 +103,34 @@ def _same_file(first: PathLike, second: PathLike) -> bool:
 def expand_folders(inputs: list[str], pattern: str = "[!.]*") -> list[str]:
     """A year of files is more than a command line holds. An empty folder is left for its reader to refuse."""
     return [file for path in inputs for file in sorted(map(str, Path(path).glob(pattern))) or [path]]
+
+
+def input_files(inputs: Sequence[str] | None, outputs: Sequence[str | None] = ()) -> list[PathLike]:
+    """The files of folders and patterns, but for what an earlier run of this command left among them."""
+    from pyaod.io._inputs import list_files
+
+    files = list_files(inputs or ())
+    if missing := [file for file in files if not os.path.lexists(file)]:
+        raise InputError(f"{missing[0]}: no such file")
+    written = [output for output in outputs if output is not None and os.path.exists(output)]
+    return [
+        file
+        for file in files
+        if file in (inputs or ()) or not any(_same_file(file, each) for each in written)
+    ]
+
+
+class Skipped:
+    """Names each bad file among many as it is met, and ends the command with status 2 if there were any."""
+
+    def __init__(self) -> None:
+        self._count = 0
+
+    def __call__(self, error: InputError) -> None:
+        self._count += 1
+        say("error", f"{error} (skipped)")
+
+    def finish(self) -> None:
+        if self._count:
+            print(f"{self._count:,} file(s) could not be read, and are left out")
+            raise typer.Exit(2)

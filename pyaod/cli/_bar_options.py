@@ -91,7 +91,7 @@ def bar_inputs(options: "Bar | None") -> list[str]:
     if options is None:
         return []
 
-    from pyaod.io._climatology import split_variable
+    from pyaod.io._inputs import split_variable
 
     named = options.aod_prior, options.fine_prior, options.surface_prior, options.approximation_error
     return [split_variable(value)[0] for value in named if isinstance(value, str)]

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import pyaod
+from pyaod._suffixes import NETCDF, check_suffix
 from pyaod.cli._arguments import SpreadingAeronet, TableFile, Threads, check_outputs
 from pyaod.cli._progress import progress_bar
 
@@ -34,6 +35,7 @@ def calibrate(
 
     files = [file for path in inputs for file in scene_files(path)]
     stations = ground_files(aeronet or [])
+    check_suffix(output, NETCDF)
     check_outputs([output], [*files, *stations, table])
     with progress_bar() as progress:
         calibration = pyaod.calibrate(

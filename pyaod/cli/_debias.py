@@ -1,16 +1,21 @@
 """`pyaod debias`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pyaod._suffixes import NETCDF, TABLE, check_suffix
+from pyaod.cli import _table_options as tables
 from pyaod.cli._arguments import Seed, check_outputs
 from pyaod.cli._cube_options import Variable
 from pyaod.cli._progress import progress_bar
-from pyaod.cli._table_options import Columns, DateOrder, Decimal, MinLevel, Sheet, table_format
 from pyaod.errors import InputError
 
+if TYPE_CHECKING:
+    from pyaod.io import TableFormat
 
+
+@tables.takes_table_format
 def debias(
     cube: Annotated[
         str | None, typer.Argument(metavar="[CUBE.nc]", help="The cube to pair or correct.")
@@ -38,28 +43,27 @@ def debias(
     ] = None,
     radius: Annotated[float, typer.Option(min=0, metavar="KM", help="Average the pixels around a site.")] = 0,
     always: Annotated[bool, typer.Option("--always", help="Correct even if the test finds no bias.")] = False,
-    min_level: MinLevel = None,
-    columns: Columns = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
+    min_level: tables.MinLevel = None,
+    *,
+    table_format: "TableFormat",
     seed: Seed = 0,
 ) -> None:
     """Test and correct the bias of satellite AOD against AERONET."""
     import warnings
 
     from pyaod import imputation, io
+    from pyaod.grids._dataset import open_gridded
+    from pyaod.grids._series import expand
     from pyaod.imputation._cube import Cube
-    from pyaod.io._raster_fields import expand
-    from pyaod.io._raster_netcdf import open_gridded
 
     if bool(aeronet) == (pairs is not None):
         raise InputError("give either --aeronet or --pairs")
     if cube is None and (aeronet or output):
         raise InputError("--aeronet and --output need a cube")
     files = expand(aeronet) if aeronet else []
+    check_suffix(output, NETCDF)
+    check_suffix(cross_validate, TABLE)
     check_outputs([output, cross_validate], [cube, pairs, *files])
-    form = table_format(columns, date_order, decimal, sheet)
     has_heights = True
     if cube is not None:
         with open_gridded(cube) as dataset:
@@ -67,13 +71,13 @@ def debias(
             has_heights = elevation in dataset.variables
 
     if pairs is not None:
-        table = io.read_points(pairs, [satellite, ground], table_format=form)
+        table = io.read_points(pairs, [satellite, ground], table_format=table_format)
         table = table.rename(columns={satellite: "satellite", ground: "ground"})
     else:
         assert cube is not None
         if wavelength is None:
             raise InputError(f"{cube}: does not say its wavelength; give --wavelength")
-        stations = io.read_aeronet(files, float(wavelength), min_level=min_level, table_format=form)
+        stations = io.read_aeronet(files, float(wavelength), min_level=min_level, table_format=table_format)
         table = imputation.pair_with_stations(cube, stations, variable=variable, radius=radius)
     if output is not None and "elevation" in table and not has_heights:
         warnings.warn(f"{cube}: has no {elevation!r}, so the correction does without heights", stacklevel=1)

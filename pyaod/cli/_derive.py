@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import pyaod
+from pyaod._suffixes import NETCDF, check_suffix
 from pyaod.cli._arguments import check_outputs
 from pyaod.errors import InputError
 
@@ -24,6 +25,7 @@ def derive(
     ] = None,
 ) -> None:
     """Add spectral AOD, albedo, and fine and non-spherical fractions to a result."""
+    check_suffix(output, NETCDF)
     check_outputs([output], [result, table, sensor])
     dataset = pyaod.open_result(result)
     try:

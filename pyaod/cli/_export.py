@@ -1,13 +1,18 @@
 """`pyaod export`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pyaod.cli import _table_options as tables
 from pyaod.cli._arguments import check_outputs
 
+if TYPE_CHECKING:
+    from pyaod.io import Hints, TableFormat
 
+
+@tables.takes_table_format
+@tables.takes_hints
 def export(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="A result, NASA product, gridded file or table of points.")
@@ -17,28 +22,29 @@ def export(
     ],
     variable: tables.Variable = None,
     time: tables.Time = None,
+    bounds: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="Crop to this box.")] = None,
     best_quality: tables.BestQuality = False,
     aeronet: Annotated[
         list[str] | None, typer.Option(metavar="FILE", help="Mark this file's sites in a KMZ. Repeatable.")
     ] = None,
-    columns: tables.Columns = None,
-    date_order: tables.DateOrder = None,
-    decimal: tables.Decimal = None,
-    sheet: tables.Sheet = None,
+    *,
+    hints: "Hints",
+    table_format: "TableFormat",
 ) -> None:
     """Write AOD as KMZ for Google Earth, GeoTIFF or CSV."""
     from pyaod import io, plot
 
     check_outputs([output], inputs=[file, *(aeronet or ())])
-    table_format = tables.table_format(columns, date_order, decimal, sheet)
     sites = io.read_aeronet(aeronet, table_format=table_format) if aeronet else None
     plot.export(
         file,
         output,
         variable=variable,
         time=time,
+        bounds=tables.parse_bounds(bounds),
         best_quality=best_quality,
         sites=sites,
         table_format=table_format,
+        hints=hints,
     )
     print(f"Wrote {output}")

@@ -5,20 +5,26 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pyaod._files import PathLike
+from pyaod._suffixes import GEOTIFF, NETCDF, TABLE, check_suffix
 from pyaod.cli import _fusion_options as options
-from pyaod.cli._arguments import Threads, check_outputs, parse_list
+from pyaod.cli import _table_options as tables
+from pyaod.cli._arguments import Skipped, Threads, check_outputs, input_files, parse_list
+from pyaod.cli._groups import takes
 from pyaod.cli._progress import progress_bar
-from pyaod.cli._table_options import Columns, DateOrder, Decimal, Sheet, table_format
 from pyaod.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from pyaod.fusion import Covariance, Fusion, Gridding
+    from pyaod.io import Hints, TableFormat
 
 _Texts = list[str] | None
 
 
+@tables.takes_table_format
+@takes("hints", tables.source_hints, without=("period", "wavelength"))
 def fuse(
     stations: Annotated[
         list[str], typer.Argument(metavar="STATIONS...", help="Tables of stations, or AERONET files.")
@@ -31,7 +37,7 @@ def fuse(
         ),
     ] = None,
     period: Annotated[
-        str | None, typer.Option(metavar="7D", help="Hours (h), days (D), months (M) or 'all'. Default: 7D.")
+        str | None, typer.Option("--period", metavar="PERIOD", help=f"{options.PERIOD_HELP} Default: 7D.")
     ] = None,
     min_days: Annotated[int, typer.Option(min=1, metavar="N", help="Least days of a site in a period.")] = 1,
     cross_validate: Annotated[
@@ -58,7 +64,7 @@ def fuse(
     variables: options.Variables = None,
     best_quality: options.BestQuality = False,
     output: Annotated[
-        str | None, typer.Option("--output", "-o", metavar="OUT.nc", help="The map: netCDF or CSV.")
+        str | None, typer.Option("--output", "-o", metavar="OUT.nc", help="The map: netCDF, GeoTIFF or CSV.")
     ] = None,
     picture: options.Picture = None,
     time: Annotated[
@@ -86,29 +92,34 @@ def fuse(
         float, typer.Option(metavar="NM", help="Where to read AERONET files' AOD.")
     ] = 550.0,
     threads: Threads = None,
-    columns: Columns = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
+    *,
+    hints: "Hints",
+    table_format: "TableFormat",
 ) -> None:
     """Fuse ground stations with satellites by universal kriging."""
     from pyaod import fusion
     from pyaod.io import write_points
 
-    files = [file for path in stations for file in options.expand(path)]
+    outputs, skipped = [output, picture, cross_validate, correlations], Skipped()
+    files = input_files(stations, outputs)
     places: str | Gridding | None = grid
-    granules: list[str] = []
+    granules: list[PathLike] = []
     if satellite or bounds or variables or best_quality or cell is not None:
         if grid is not None:
             raise InputError(
                 "--grid is ready-made; it cannot go with --satellite, --bounds, --cell or their options"
             )
         named = options.parse_pairs("--satellite", "NAME=FILES, such as modis=granules/", satellite)
-        places, granules = options.parse_gridding(named, cell, bounds, variables, best_quality)
+        places, granules = options.parse_gridding(
+            named, cell, bounds, variables, outputs, best_quality=best_quality, hints=hints
+        )
     wants_map = output is not None or picture is not None
     if places is None and (wants_map or time):
         raise InputError("a map needs --grid FILE, --satellite NAME=FILES or --bounds W,S,E,N")
-    check_outputs([output, picture, cross_validate, correlations], inputs=[*files, *granules, grid])
+    check_suffix(output, NETCDF, TABLE, GEOTIFF)
+    check_suffix(cross_validate, TABLE)
+    check_suffix(correlations, TABLE)
+    check_outputs(outputs, inputs=[*files, *granules, grid])
     options.check_picture(picture)
     boxes = options.parse_pairs("--region", "NAME=W,S,E,N", region)
     regions = {name: parse_list("--region", box, float) for name, box in boxes}
@@ -126,15 +137,17 @@ def fuse(
             fit=fit,
             planar=options.parse_planar(planar),
             wavelength=wavelength,
-            table_format=table_format(columns, date_order, decimal, sheet),
+            table_format=table_format,
+            hints=None if satellite else hints,
             progress=progress,
+            on_error=skipped,
         )
         # All is computed before anything is written, so that a failure leaves no part of a run.
-        tables = {}
+        written = {}
         if cross_validate is not None:
-            tables[cross_validate] = fitted.cross_validate()
+            written[cross_validate] = fitted.cross_validate()
         if correlations is not None:
-            tables[correlations] = fitted.correlations(regions or None)
+            written[correlations] = fitted.correlations(regions or None)
         fused = (
             fitted.map(time or None, fallback=not no_fallback, threads=threads, progress=progress)
             if wants_map
@@ -142,11 +155,11 @@ def fuse(
         )
 
     print(_describe_fit(fitted, "" if planar else " km"))
-    for path, table in tables.items():
+    for path, table in written.items():
         write_points(table, path)
     if correlations is not None:
         wide = (
-            tables[correlations].set_index(["region", "drift", "season"])["correlation"].unstack(sort=False)
+            written[correlations].set_index(["region", "drift", "season"])["correlation"].unstack(sort=False)
         )
         print(f"\nCorrelation of daily means\n{wide.to_string(na_rep='-', float_format='{:.2f}'.format)}")
     if fused is not None:
@@ -157,7 +170,8 @@ def fuse(
             from pyaod.plot import plot_fused
 
             plot_fused(fused, picture)
-    options.report_written(*tables, output, picture)
+    options.report_written(*written, output, picture)
+    skipped.finish()
 
 
 def _parse_drift(texts: list[str]) -> dict[str, str]:

@@ -1,13 +1,12 @@
 """Options that `pyaod variogram`, `pyaod grid` and `pyaod fuse` share."""
 
-import glob
-import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pyaod.cli._arguments import parse_list
+from pyaod._files import PathLike
+from pyaod.cli._arguments import input_files, parse_list
 from pyaod.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,6 +14,7 @@ if TYPE_CHECKING:
 
 _BOX = "W,S,E,N"
 
+PERIOD_HELP = "day, week, month, season, year, all, or a length such as 3h or 16D."
 Start = Annotated[
     str | None, typer.Option(metavar="DATE", help="The first date to use; periods count from it.")
 ]
@@ -42,7 +42,7 @@ BestQuality = Annotated[bool, typer.Option("--best-quality", help="Use only pixe
 def parse_subset(
     start: str | None, end: str | None, months: str | None, within: str | None = None
 ) -> "Subset":
-    from pyaod.fusion import Subset
+    from pyaod.grids._subset import Subset
 
     return Subset(
         start=start,
@@ -69,48 +69,30 @@ def parse_pairs(option: str, form: str, texts: Sequence[str] | None) -> list[tup
     return pairs
 
 
-def expand(path: str) -> list[str]:
-    """A folder's files or a pattern's matches: after NAME=, the shell leaves patterns and ~ alone."""
-    path = os.path.expanduser(path)
-    if os.path.isfile(path):
-        return [path]
-    pattern = os.path.join(glob.escape(path), "*") if os.path.isdir(path) else path
-    # NASA's downloads come with metadata and browse images.
-    others = (".xml", ".met", ".jpg", ".png", ".md5")
-    files = [
-        file
-        for file in glob.glob(pattern, recursive=True)
-        if os.path.isfile(file) and not file.endswith(others)
-    ]
-    if not files:
-        raise InputError(
-            f"{path}: {'the folder holds no data file' if os.path.isdir(path) else 'no such file'}"
-        )
-    return sorted(files)
-
-
 def parse_gridding(
     satellites: Sequence[tuple[str, str]],
     cell: float | None,
     bounds: str | None,
     variables: list[str] | None,
-    best_quality: bool,
-) -> tuple["Gridding", list[str]]:
-    """The gridding, and all of its files."""
+    outputs: Sequence[str | None],
+    **options: Any,
+) -> tuple["Gridding", list[PathLike]]:
+    """The gridding, with its other `options`, and all of its files."""
     from pyaod.fusion import Gridding
 
-    files: dict[str, dict[str, str]] = {}
-    for name, path in satellites:
-        # A file that two patterns match counts once.
-        files.setdefault(name, {}).update({os.path.realpath(file): file for file in expand(path)})
+    # A file that two patterns match counts once.
+    files = {
+        name: input_files([path for own, path in satellites if own == name], outputs)
+        for name in dict(satellites)
+    }
     if len(files) == 1:
         variables = [text if "=" in text else f"{min(files)}={text}" for text in variables or ()]
     gridding = Gridding(
-        satellites={name: list(own.values()) for name, own in files.items()},
+        satellites=files,
         cell_size=Gridding.cell_size if cell is None else cell,
         bounds=None if bounds is None else parse_list("--bounds", bounds, float),
         variables=dict(parse_pairs("--variable", "NAME=VARIABLE", variables)),
-        best_quality=best_quality,
+        **options,
     )
     return gridding, [file for own in files.values() for file in own]
 

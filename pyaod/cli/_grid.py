@@ -1,16 +1,22 @@
 """`pyaod grid`."""
 
 import os
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pyaod._suffixes import GEOTIFF, NETCDF, TABLE, check_suffix
 from pyaod.cli import _fusion_options as options
-from pyaod.cli._arguments import check_outputs
+from pyaod.cli import _table_options as tables
+from pyaod.cli._arguments import Skipped, check_outputs
 from pyaod.cli._progress import progress_bar
-from pyaod.cli._table_options import Columns, DateOrder, Decimal, Sheet, table_format
+
+if TYPE_CHECKING:
+    from pyaod.io import Hints, TableFormat
 
 
+@tables.takes_table_format
+@tables.takes_hints_but_period
 def grid(
     inputs: Annotated[
         list[str],
@@ -19,35 +25,58 @@ def grid(
             help="Granules, results or pixel tables: files, folders or patterns. NAME defaults to aod.",
         ),
     ],
-    output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.nc", help="The grid: netCDF or CSV.")],
-    period: Annotated[
-        str, typer.Option(metavar="7D", help="Hours (h), days (D), months (M) or 'all'.")
-    ] = "7D",
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="OUT.nc", help="The grid: netCDF, GeoTIFF or CSV.")
+    ],
+    period: Annotated[str, typer.Option("--period", metavar="PERIOD", help=options.PERIOD_HELP)] = "7D",
     cell: options.Cell = None,
     bounds: options.Bounds = None,
+    region: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Keep only the cells inside this GeoJSON or shapefile.")
+    ] = None,
+    min_count: Annotated[
+        int, typer.Option(min=1, metavar="N", help="The fewest pixels in a cell's mean.")
+    ] = 1,
+    centres: Annotated[
+        bool, typer.Option("--centres", help="Count a pixel only in the cell that holds its centre.")
+    ] = False,
     variables: options.Variables = None,
     best_quality: options.BestQuality = False,
     start: options.Start = None,
     end: options.End = None,
     months: options.Months = None,
-    columns: Columns = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
+    *,
+    hints: "Hints",
+    table_format: "TableFormat",
 ) -> None:
-    """Average Level 2 pixels on a regular grid, for each period."""
+    """Make mean maps on a regular grid, for each period."""
     from pyaod import fusion
 
     named = [text if "=" in text and not os.path.exists(text) else f"aod={text}" for text in inputs]
     satellites = options.parse_pairs("an input", "NAME=FILE or FILE", named)
-    gridding, files = options.parse_gridding(satellites, cell, bounds, variables, best_quality)
-    check_outputs([output], inputs=files)
-    subset, form = options.parse_subset(start, end, months), table_format(columns, date_order, decimal, sheet)
+    gridding, files = options.parse_gridding(
+        satellites,
+        cell,
+        bounds,
+        variables,
+        [output],
+        best_quality=best_quality,
+        footprints=not centres,
+        min_count=min_count,
+        region=region,
+        hints=hints,
+    )
+    check_suffix(output, NETCDF, TABLE, GEOTIFF)
+    check_outputs([output], inputs=[*files, region])
+    subset, skipped = options.parse_subset(start, end, months), Skipped()
     with progress_bar() as progress:
-        gridded = fusion.grid_aod(gridding, period, subset=subset, table_format=form, progress=progress)
+        gridded = fusion.grid_aod(
+            gridding, period, subset=subset, table_format=table_format, progress=progress, on_error=skipped
+        )
     fusion.save(gridded, output)
-    print("{time:,} period(s) of {latitude} x {longitude} cells".format_map(gridded.sizes))
+    print("{time:,} period(s) of {latitude} x {longitude} cells".format_map({"time": 1, **gridded.sizes}))
     for name in gridding.satellites:
-        count = gridded[f"{name}_count"].values
-        print(f"{name}: {count.sum():,} pixels fill {100 * (count > 0).mean():.3g} % of them")
+        count, filled = gridded[f"{name}_count"].values, gridded[name].notnull().mean()
+        print(f"{name}: {count.sum():,} pixels fill {100 * filled:.3g} % of them")
     options.report_written(output)
+    skipped.finish()

@@ -73,7 +73,7 @@ def impute(
 
 
 def _summarise(path: str) -> str:
-    from pyaod.io._raster_netcdf import open_gridded
+    from pyaod.grids._dataset import open_gridded
 
     with open_gridded(path) as result:
         sd, n_filled, total = result["sd"], 0, 0.0

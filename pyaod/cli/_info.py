@@ -1,9 +1,29 @@
 """`pyaod info`."""
 
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
 import pyaod
+from pyaod.cli import _table_options as tables
+
+if TYPE_CHECKING:
+    from pyaod.io import Hints, TableFormat
 
 
-def info() -> None:
-    """Show versions, vector instructions, threads and extras."""
-    for name, value in pyaod.info().items():
-        print(f"{name:<15}{value}")
+@tables.takes_table_format
+@tables.takes_hints
+def info(
+    file: Annotated[str | None, typer.Argument(metavar="[FILE]", help="Any file that pyaod reads.")] = None,
+    variable: tables.Variable = None,
+    *,
+    hints: "Hints",
+    table_format: "TableFormat",
+) -> None:
+    """Say what a file is taken for, or show versions, vector instructions, threads and extras."""
+    for name, value in pyaod.info(file, variable, table_format=table_format, hints=hints).items():
+        for number, line in enumerate(value.splitlines()):
+            # A name from a file must not send codes to the terminal.
+            print(
+                f"{'' if number else name:<15}{''.join(each if each.isprintable() else '?' for each in line)}"
+            )

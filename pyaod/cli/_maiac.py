@@ -15,7 +15,12 @@ def maiac(
         typer.Argument(metavar="INPUT...", help="MCD19A2 tiles or GeoTIFF exports, or their folders."),
     ],
     output: Output,
-    period: Annotated[str, typer.Option(metavar="day|week|month", help="What to average over.")] = "day",
+    period: Annotated[
+        str,
+        typer.Option(
+            "--period", metavar="PERIOD", help="day, week, month, season, year, all, or days such as 8D."
+        ),
+    ] = "day",
     wavelength: Annotated[
         int | None, typer.Option(metavar="470|550", help="In nm. Default: 550 if the files have it.")
     ] = None,
@@ -74,10 +79,13 @@ def maiac(
 
 
 def _summarise(path: str) -> str:
-    from pyaod.io._raster_netcdf import open_gridded
+    from pyaod.grids._dataset import open_gridded
 
     with open_gridded(path) as cube:
         n_times, n_rows, n_columns = cube["aod"].shape
         share = sum(int(cube["aod"][index].count()) for index in range(n_times)) / cube["aod"].size
-        periods = f"{n_times} {cube.attrs['period']}{'s' * (n_times > 1)}"
+        period, plural = cube.attrs["period"], "s" * (n_times > 1)
+        periods = (
+            f"{n_times} {period}{plural}" if period.isalpha() else f"{n_times} period{plural} of {period}"
+        )
     return f"{periods} of {n_rows} x {n_columns} pixels, {share:.0%} observed"

@@ -5,17 +5,20 @@ import logging
 import os
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
+from pyaod._guesses import Guess
 from pyaod._version import __version__
 from pyaod.cli._progress import say
 from pyaod.errors import InputError, describe_failure
 
 _FAILURE, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+_MOST_REPEATS = 3
 # Typer does not export this class, and takes it from Click or from its own copy, by version.
 _UsageError: Any = typer.BadParameter.__base__
 
@@ -27,7 +30,7 @@ app = typer.Typer(
 # In the order of the help page. The module _NAME holds the command or group of commands NAME.
 _COMMANDS = (
     *("demo", "retrieve", "batch", "calibrate", "simulate", "derive", "rank", "table", "prior"),
-    *("aeronet", "validate", "plot", "export", "grid", "variogram", "fuse"),
+    *("aeronet", "extract", "validate", "plot", "export", "grid", "variogram", "fuse"),
     *("maiac", "covariates", "downscale", "impute", "tune", "debias", "export_c", "config", "info"),
 )
 for name in _COMMANDS:
@@ -73,7 +76,8 @@ def _run(arguments: Sequence[str] | None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say("warning", message)
+            warnings.filterwarnings("always", category=Guess, append=True)
+            warnings.showwarning = _Warnings()
             status = typer.main.get_command(app).main(arguments, "pyaod", standalone_mode=False)
         return status or 0
     except (KeyboardInterrupt, typer.Abort):
@@ -89,6 +93,25 @@ def _run(arguments: Sequence[str] | None) -> int:
             raise
         say("error", describe_failure(error, " (set PYAOD_TRACEBACK=1 to see where)"))
         return _FAILURE
+
+
+class _Warnings:
+    """Prints each as one line. A guess that holds for many files is printed for the first few."""
+
+    def __init__(self) -> None:
+        self._sources: defaultdict[str, set[str]] = defaultdict(set)
+
+    def __call__(self, message: Warning | str, *_: object, **__: object) -> None:
+        if not isinstance(message, Guess):
+            say("warning", message)
+            return
+        sources = self._sources[message.text]
+        if str(message) not in sources and len(sources) <= _MOST_REPEATS:
+            sources.add(str(message))
+            say(
+                "warning",
+                message if len(sources) <= _MOST_REPEATS else f"and so for more files: {message.text}",
+            )
 
 
 def _describe_usage_error(error: Any) -> str:

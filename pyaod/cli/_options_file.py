@@ -1,11 +1,9 @@
 """Options from a TOML file."""
 
-import tomllib
 from typing import Annotated, Any
 
 import typer
 
-from pyaod._files import identify
 from pyaod.errors import InputError
 
 
@@ -13,12 +11,9 @@ def _load(context: typer.Context, path: str | None) -> str | None:
     """Its keys are the command's long options. They become defaults, so the command line overrides them."""
     if path is None:
         return None
-    identify(path)
-    try:
-        with open(path, encoding="utf-8-sig") as file:
-            values = tomllib.loads(file.read())
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: is not TOML ({error})") from None
+    from pyaod.io._documents import read_toml
+
+    values = read_toml(path)
     names = {
         flag[2:]: parameter.name
         for parameter in context.command.params

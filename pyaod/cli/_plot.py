@@ -1,34 +1,42 @@
 """`pyaod plot`."""
 
-from typing import TYPE_CHECKING, Annotated
+import os
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from pyaod.cli import _table_options as tables
-from pyaod.cli._arguments import check_outputs, parse_list
+from pyaod.cli._arguments import check_outputs, input_files, parse_list
 from pyaod.errors import InputError
 
 if TYPE_CHECKING:
-    from pyaod.io import TableFormat
+    from pyaod.io import Hints, TableFormat
 
+_STYLE = ("bounds", "limits", "colour_map", "title", "no_coasts")
 # Each kind of picture, and the options that belong to it.
 _KINDS = {
-    "map": ("truth", "variable", "time"),
-    "mixing": (),
+    "map": ("truth", "variable", "time", "best_quality", *_STYLE),
+    "periods": ("variable", "time", "best_quality", *_STYLE),
+    "difference": ("minus", "minus_variable", "minus_time", "variable", "time", "best_quality", *_STYLE),
+    "mixing": _STYLE,
     "traces": ("pixel",),
     "scatter": (),
-    "series": ("site",),
+    "series": ("site", "aeronet", "title", "limits"),
     "sizes": ("aeronet",),
-    "fused": ("time",),
+    "fused": ("time", *_STYLE),
     "variogram": (),
     "calibration": ("time",),
 }
 
 
+@tables.takes_table_format
+@tables.takes_hints
 def plot(
     file: Annotated[
         str,
-        typer.Argument(metavar="FILE", help="A result, NASA product, gridded file or table of match-ups."),
+        typer.Argument(
+            metavar="FILE", help="Any source of AOD, an extracted series, or a table of match-ups."
+        ),
     ],
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="OUT.png", help="The picture: PNG, JPEG, PDF or SVG.")
@@ -42,49 +50,112 @@ def plot(
     ] = None,
     variable: tables.Variable = None,
     time: tables.Time = None,
+    best_quality: tables.BestQuality = False,
+    bounds: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="The frame of a map.")] = None,
+    limits: Annotated[
+        str | None,
+        typer.Option(metavar="LOW,HIGH", help="The ends of the colour scale, or of a series' axis."),
+    ] = None,
+    colour_map: Annotated[
+        str | None,
+        typer.Option("--colour-map", "--cmap", metavar="NAME", help="One of Matplotlib's, such as magma."),
+    ] = None,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="In place of the usual one.")] = None,
+    no_coasts: Annotated[bool, typer.Option("--no-coasts", help="Leave out coasts and borders.")] = False,
+    minus: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The map to subtract. Default: FILE.")
+    ] = None,
+    minus_variable: Annotated[str | None, typer.Option(metavar="NAME", help="Its variable.")] = None,
+    minus_time: Annotated[str | None, typer.Option(metavar="DATE", help="Its time. Default: --time.")] = None,
     pixel: Annotated[str | None, typer.Option(metavar="ROW,COLUMN", help="The pixel of the traces.")] = None,
     envelope: tables.Envelope = "modis",
     site: Annotated[str | None, typer.Option(metavar="NAME", help="The site of the series.")] = None,
     aeronet: Annotated[
-        list[str] | None, typer.Option(metavar="FILE", help="Inversions, for the sizes. Repeatable.")
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="Measurements for a series, or inversions for the sizes. Repeatable."
+        ),
     ] = None,
-    columns: tables.Columns = None,
-    date_order: tables.DateOrder = None,
-    decimal: tables.Decimal = None,
-    sheet: tables.Sheet = None,
+    *,
+    hints: "Hints",
+    table_format: "TableFormat",
 ) -> None:
-    """Draw maps, traces, or comparisons with sun photometers."""
+    """Draw maps, series, traces, or comparisons with sun photometers."""
     from pyaod import plot as pictures
-    from pyaod import validation
 
-    check_outputs([output], inputs=[file, truth, *(aeronet or ())])
+    check_outputs([output], inputs=[file, truth, minus, *(aeronet or ())])
     pictures.picture_format(output)
-    table_format = tables.table_format(columns, date_order, decimal, sheet)
-    options = {
+    given: dict[str, object] = {
         "truth": truth,
         "variable": variable,
         "time": time,
+        "best_quality": best_quality,
         "pixel": pixel,
+    }
+    given |= {
         "site": site,
         "aeronet": aeronet,
+        "minus": minus,
+        "minus_variable": minus_variable,
+        "minus_time": minus_time,
     }
-    kind = _choose_kind(kind, [name for name, value in options.items() if value], file, table_format)
-
+    given |= {
+        "bounds": bounds,
+        "limits": limits,
+        "colour_map": colour_map,
+        "title": title,
+        "no_coasts": no_coasts,
+    }
+    kind = kind or ("periods" if time and "/" in time and not (truth or minus) else None)
+    kind = _choose_kind(kind, [name for name, value in given.items() if value], file, table_format)
+    ends: Any = None if limits is None else parse_list("--limits", limits, float)
+    style = pictures.MapStyle(
+        bounds=tables.parse_bounds(bounds),
+        limits=ends,
+        colour_map=colour_map,
+        title=title,
+        coasts=not no_coasts,
+    )
+    reading: dict[str, Any] = {
+        "best_quality": best_quality,
+        "style": style,
+        "table_format": table_format,
+        "hints": hints,
+    }
     if kind == "map":
-        pictures.plot_result(file, output, truth, variable=variable, time=time, table_format=table_format)
+        pictures.plot_result(file, output, truth, variable=variable, time=time, **reading)
+    elif kind == "periods":
+        pictures.plot_periods(input_files([file], [output]), output, variable=variable, time=time, **reading)
+    elif kind == "difference":
+        if not (minus or minus_variable or minus_time):
+            raise InputError("a difference needs --minus FILE, --minus-variable or --minus-time")
+        names = variable, minus_variable or (None if minus else variable)
+        pictures.plot_difference(
+            file, minus or file, output, variable=names, time=(time, minus_time or time), **reading
+        )
     elif kind == "mixing":
-        pictures.plot_mixing(file, output)
+        pictures.plot_mixing(file, output, style=style)
     elif kind == "traces":
         pictures.plot_traces(file, output, pixel=_parse_pixel(pixel))
     elif kind == "fused":
-        pictures.plot_fused(file, output, time=time)
+        pictures.plot_fused(file, output, time=time, style=style)
+    elif kind == "series" and _table_kind(file, table_format) != "scatter":
+        pictures.plot_stations(
+            file, output, site=site, aeronet=aeronet, title=title, limits=ends, table_format=table_format
+        )
     elif kind == "calibration":
         pictures.plot_calibration(file, output, time=time)
     elif kind == "variogram":
         pictures.plot_variogram(file, output)
     elif kind == "sizes":
+        from pyaod import validation
+
         pictures.plot_sizes(validation.compare_sizes(file, aeronet or (), table_format=table_format), output)
     else:
+        from pyaod import validation
+
+        if aeronet or title or limits:
+            raise InputError("--aeronet, --title and --limits do not apply to a table of match-ups")
         matchups = validation.read_matchups(file, table_format=table_format)
         if matchups.empty:
             raise InputError(f"{file}: has no match-up to draw")
@@ -96,28 +167,42 @@ def plot(
 
 
 def _choose_kind(kind: str | None, given: list[str], file: str, table_format: "TableFormat") -> str:
-    from pyaod.validation._matchups import holds_matchups
+    from pyaod._netcdf import declared_kind
 
-    if kind is None and (declared := _declared_kind(file)) in _KINDS and set(given) <= set(_KINDS[declared]):
-        kind = declared
     if kind is None:
-        implied = (name for name, options in _KINDS.items() if set(given) & set(options))
-        kind = next(implied, None) or ("scatter" if holds_matchups(file, table_format) else "map")
+        suited = "periods" if os.path.isdir(file) else declared_kind(file) or _table_kind(file, table_format)
+        # A result with --aeronet is for its sizes.
+        order = [suited, "map", "sizes", *_KINDS]
+        fitting = (name for name in order if name in _KINDS and set(given) <= set(_KINDS[name]))
+        kind = next(fitting, None) or next(
+            name for name, options in _KINDS.items() if set(given) & set(options)
+        )
     if kind not in _KINDS:
         raise InputError(f"--kind is one of {', '.join(_KINDS)}, not {kind!r}")
     if foreign := [name for name in given if name not in _KINDS[kind]]:
-        raise InputError(f"--{foreign[0]} does not apply to --kind {kind}")
+        raise InputError(f"--{foreign[0].replace('_', '-')} does not apply to --kind {kind}")
     return kind
 
 
-def _declared_kind(file: str) -> str:
-    from pyaod.io._raster_netcdf import open_gridded
-    from pyaod.io._text import container
+def _table_kind(file: str, table_format: "TableFormat") -> str:
+    """ "scatter" for match-ups, "series" for what `extract` writes, and "map" for anything else."""
+    from pyaod.io._inputs import unwrap
+    from pyaod.io._points import find_point_table
+    from pyaod.io._roles import find_column
+    from pyaod.io._text import is_table
 
-    if container(file) != "netcdf4":
-        return ""
-    with open_gridded(file) as dataset:
-        return str(dataset.attrs.get("pyaod_format", "")).partition("/")[0]
+    if not is_table(first := unwrap(file)[0]):
+        return "map"
+    columns = find_point_table(first, ["retrieved", "measured"], table_format).columns
+    marks = {"scatter": ("retrieved", "measured"), "series": ("site", "time", "aod", "aod_sd", "count")}
+    return next(
+        (
+            kind
+            for kind, names in marks.items()
+            if all(find_column(columns, name) is not None for name in names)
+        ),
+        "map",
+    )
 
 
 def _parse_pixel(text: str | None) -> tuple[int, int] | None:

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from pyaod._suffixes import JSON, NETCDF, check_suffix
 from pyaod.cli._arguments import check_outputs, expand_folders, parse_list
 from pyaod.cli._progress import progress_bar
 
@@ -25,6 +26,7 @@ def surface(
 
     wanted = None if months is None else parse_list("--months", months, int)
     files = expand_folders(inputs, "*.hdf")
+    check_suffix(output, NETCDF)
     check_outputs([output], files)
     with progress_bar() as progress:
         written = build_surface_prior(files, output, months=wanted, progress=progress)
@@ -57,6 +59,7 @@ def error(
     from pyaod.sensors._open import scene_files
 
     granules, stations = [file for path in inputs for file in scene_files(path)], expand_folders(aeronet)
+    check_suffix(output, JSON)
     check_outputs([output], [*granules, *stations, surface_prior, table])
     records = read_aeronet(stations)
     with progress_bar() as progress:

@@ -1,8 +1,5 @@
 """The options that `retrieve` and `batch` share, and their meaning in Python."""
 
-import inspect
-from collections.abc import Callable
-from functools import wraps
 from typing import Annotated, Any
 
 import typer
@@ -11,6 +8,7 @@ import pyaod
 from pyaod._options import Options
 from pyaod.cli import _bar_options as bar
 from pyaod.cli._arguments import Components, Resolution, Seed, Surface, TableFile, parse_list, parse_shape
+from pyaod.cli._groups import takes
 from pyaod.errors import InputError
 
 
@@ -147,20 +145,4 @@ def _given(**values: object) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def takes_retrieval_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Put these options in the place of a command's parameter `options`, which receives their meaning."""
-    shared = inspect.signature(retrieval_options).parameters
-
-    @wraps(command)
-    def wrapper(**given: Any) -> Any:
-        options = retrieval_options(**{name: given.pop(name) for name in shared})
-        return command(options=options, **given)
-
-    parameters = [
-        parameter.replace(kind=parameter.KEYWORD_ONLY)
-        for own in inspect.signature(command).parameters.values()
-        for parameter in (shared.values() if own.name == "options" else [own])
-    ]
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return wrapper
+takes_retrieval_options = takes("options", retrieval_options)

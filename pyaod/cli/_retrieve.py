@@ -9,6 +9,7 @@ import pyaod
 from pyaod._files import atomic_output
 from pyaod._options import Options
 from pyaod._profile import Profile, stage
+from pyaod._suffixes import GEOTIFF, JSON, KMZ, NETCDF, TABLE, check_suffix, suffix_of
 from pyaod.cli._arguments import Blocks, Inputs, Threads, check_outputs
 from pyaod.cli._options_file import OptionsFile
 from pyaod.cli._progress import progress_bar
@@ -20,7 +21,12 @@ from pyaod.errors import InputError
 @takes_retrieval_options
 def retrieve(
     inputs: Inputs,
-    output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.nc", help="The result file.")],
+    output: Annotated[
+        str,
+        typer.Option(
+            "--output", "-o", metavar="OUT.nc", help="The result. A .csv, .tif or .kmz has its maps alone."
+        ),
+    ],
     options: Options,
     blocks: Blocks = None,
     threads: Threads = None,
@@ -33,6 +39,8 @@ def retrieve(
 ) -> None:
     """Retrieve AOD and its uncertainty from a scene, granule or orbit."""
     read = [*inputs, *_products_in_folders(inputs), *files_named(options), options_file]
+    check_suffix(output, NETCDF, TABLE, GEOTIFF, KMZ)
+    check_suffix(profile_json, JSON)
     check_outputs([output, picture, profile_json], inputs=read)
     if picture is not None:
         from pyaod.plot import picture_format
@@ -44,6 +52,11 @@ def retrieve(
             open_scene, run = pyaod.open_scene, pyaod.retrieve
         with stage("reading"):
             scene = open_scene(inputs, blocks=blocks)
+        is_export = suffix_of(output) in (*TABLE, *GEOTIFF, *KMZ)
+        if is_export and suffix_of(output) not in TABLE and scene.latitude is None:
+            raise InputError(
+                f"{output}: the scene has no latitude and longitude, so it can only be .nc or a table"
+            )
         try:
             with progress_bar() as progress:
                 result = run(scene, threads=threads, progress=progress, **vars(options))
@@ -52,7 +65,7 @@ def retrieve(
             cause = str(error).removeprefix(f"{scene.source}: ")
             raise InputError(f"cannot retrieve {name}: {cause}") from error
         with stage("writing"):
-            pyaod.save_result(result, output)
+            (pyaod.export if is_export else pyaod.save_result)(result, output)
         if picture is not None:
             with stage("drawing"):
                 pyaod.plot_result(result, picture)

@@ -6,6 +6,7 @@ import typer
 
 import pyaod
 from pyaod._files import atomic_output
+from pyaod._suffixes import NETCDF, check_suffix
 from pyaod.cli._arguments import Seed, check_outputs, parse_list, parse_shape
 
 
@@ -41,6 +42,8 @@ def simulate(
     n_rows, n_columns = parse_shape(shape)
     component_ids = parse_list("--components", components, int)
     alpha_values = None if alpha is None else parse_list("--alpha", alpha, float)
+    check_suffix(output, NETCDF)
+    check_suffix(truth, NETCDF)
     check_outputs([output, truth])
 
     from pyaod._netcdf import write_dataset

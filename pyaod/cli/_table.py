@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from pyaod._suffixes import NETCDF, check_suffix
 from pyaod.cli._arguments import check_outputs, parse_list
 
 app = typer.Typer(help="Build, convert and describe look-up tables.", no_args_is_help=True)
@@ -35,6 +36,7 @@ def build(
     description = read_sensor(sensor) if is_file else builtin_sensor(sensor)
     if components is not None:
         description = description.with_components(parse_list("--components", components, int))
+    check_suffix(output, NETCDF)
     check_outputs([output], [sensor if is_file else None, phase_functions])
     if phase_functions is not None:
         description = description.with_phase_functions(phase_functions)
@@ -61,6 +63,7 @@ def convert(
     from pyaod.optics import convert_table
 
     ids = None if components is None else parse_list("--components", components, int)
+    check_suffix(output, NETCDF)
     check_outputs([output], inputs)
     with progress_bar() as progress:
         table = convert_table(inputs, components=ids, progress=progress)

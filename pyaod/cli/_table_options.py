@@ -1,14 +1,15 @@
-"""Options of the commands that read tables of points."""
+"""Options of the commands that read tables of points, or other sources of AOD."""
 
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pyaod.cli._arguments import parse_list
+from pyaod.cli._groups import takes
 from pyaod.errors import InputError
 
 if TYPE_CHECKING:
-    from pyaod.io import TableFormat
+    from pyaod.io import Hints, TableFormat
 
 Columns = Annotated[
     list[str] | None,
@@ -34,7 +35,7 @@ Values = Annotated[
     ),
 ]
 Position = Annotated[
-    str | None, typer.Option(metavar="LAT,LON", help="Where the measurements were made, if they do not say.")
+    str | None, typer.Option(metavar="LAT,LON", help="Where a series is, if it does not say.")
 ]
 MinLevel = Annotated[
     float | None, typer.Option(min=1, max=2, metavar="1.5|2", help="Leave out lower AERONET levels.")
@@ -42,15 +43,29 @@ MinLevel = Annotated[
 Variable = Annotated[
     str | None, typer.Option(metavar="NAME", help="The variable or column of AOD, if the file has several.")
 ]
-Time = Annotated[str | None, typer.Option(metavar="DATE", help="The date or time to take from a series.")]
+Time = Annotated[
+    str | None, typer.Option(metavar="DATE", help="The date, time or FIRST/LAST to take from a series.")
+]
 BestQuality = Annotated[
-    bool, typer.Option("--best-quality", help="Only a result's unflagged pixels, and MODIS's of quality 3.")
+    bool, typer.Option("--best-quality", help="Only the pixels that the product's maker recommends.")
 ]
 Envelope = Annotated[str, typer.Option(metavar="modis|misr|gcos", help="The envelope on a scatter plot.")]
 
 
 def table_format(
-    columns: list[str] | None, date_order: str | None, decimal: str | None, sheet: str | None
+    columns: Columns = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    time_zone: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ZONE", help="Of a table's times that state none: UTC+5:30, Asia/Kolkata, solar."
+        ),
+    ] = None,
+    site_list: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The places of stations that a table only names.")
+    ] = None,
 ) -> "TableFormat":
     from pyaod.io import TableFormat
 
@@ -60,7 +75,59 @@ def table_format(
         if not name:
             raise InputError(f"--column takes ROLE=NAME, such as latitude=north, not {text!r}")
         roles[role.strip().lower()] = name
-    return TableFormat(columns=roles, date_order=date_order, decimal=decimal, sheet=sheet)
+    return TableFormat(
+        columns=roles,
+        date_order=date_order,
+        decimal=decimal,
+        sheet=sheet,
+        time_zone=time_zone,
+        site_list=site_list,
+    )
+
+
+def source_hints(
+    wavelength: Annotated[
+        float | None,
+        typer.Option(metavar="NM", help="The band to read, or the wavelength if none is stated."),
+    ] = None,
+    mean_over: Annotated[
+        str | None,
+        typer.Option(metavar="PERIOD", help="What each value is a mean over: month, 8D, or 'moment'."),
+    ] = None,
+    period: Annotated[
+        str | None, typer.Option("--period", metavar="PERIOD", help="The same as --mean-over.")
+    ] = None,
+    position: Position = None,
+    pixel_size: Annotated[
+        float | None, typer.Option(metavar="KM", help="The size of a table's pixels.")
+    ] = None,
+    scale: Annotated[
+        float | None, typer.Option(metavar="FACTOR", help="Turns stored counts into AOD.")
+    ] = None,
+    fill: Annotated[
+        float | None, typer.Option(metavar="VALUE", help="A stored value that means missing.")
+    ] = None,
+) -> "Hints":
+    from pyaod.io import Hints
+
+    return Hints(
+        wavelength=wavelength,
+        mean_over=mean_over or period,
+        position=parse_position(position),
+        pixel_size_km=pixel_size,
+        scale=scale,
+        fill=fill,
+    )
+
+
+takes_table_format = takes("table_format", table_format)
+takes_hints = takes("hints", source_hints)
+# For the commands in which --period is that of the output.
+takes_hints_but_period = takes("hints", source_hints, without=("period",))
+
+
+def parse_bounds(text: str | None) -> tuple[float, ...] | None:
+    return None if text is None else parse_list("--bounds", text, float)
 
 
 def parse_position(text: str | None) -> tuple[float, float] | None:

@@ -5,13 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pyaod._suffixes import TABLE, check_suffix
 from pyaod.cli import _table_options as tables
-from pyaod.cli._arguments import Seed, SpreadingAeronet, check_outputs
+from pyaod.cli._arguments import Seed, Skipped, SpreadingAeronet, check_outputs, input_files
 from pyaod.cli._progress import progress_bar
 from pyaod.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from pyaod.io import Hints, TableFormat
 
 _MOST_NAMES = 10
 
@@ -24,6 +27,8 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 
 @app.callback()
+@tables.takes_table_format
+@tables.takes_hints
 def validate(
     inputs: Annotated[
         list[str],
@@ -62,16 +67,10 @@ def validate(
     seed: Seed = 0,
     variable: tables.Variable = None,
     sd: Annotated[str | None, _option("COLUMN", "The uncertainty, in a table of match-ups.")] = None,
-    wavelength: Annotated[
-        float | None, _option("NM", "The wavelength of RESULT, if it does not say.")
-    ] = None,
-    pixel_size: Annotated[float | None, _option("KM", "The size of a table's pixels.")] = None,
     values: tables.Values = None,
-    position: tables.Position = None,
-    columns: tables.Columns = None,
-    date_order: tables.DateOrder = None,
-    decimal: tables.Decimal = None,
-    sheet: tables.Sheet = None,
+    *,
+    hints: "Hints",
+    table_format: "TableFormat",
 ) -> None:
     """Score AOD against sun photometers."""
     import pandas as pd
@@ -83,11 +82,14 @@ def validate(
     from pyaod.validation._scores import check_envelope
     from pyaod.validation._sizes import SIZE_PROTOCOL
 
-    check_outputs([report, matchups, scores], inputs=[*inputs, *(aeronet or ())])
+    check_suffix(matchups, TABLE)
+    check_suffix(scores, TABLE)
+    outputs, skipped = [report, matchups, scores], Skipped()
+    sources, ground = input_files(inputs, outputs), input_files(aeronet, outputs)
+    check_outputs(outputs, inputs=[*sources, *ground])
     if report and Path(report).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{report}: a report's name must end in .html; tables go to --matchups and --scores")
     check_envelope(envelope)
-    table_format = tables.table_format(columns, date_order, decimal, sheet)
     changes = {"radius_km": radius, "box_degrees": box, "minutes": minutes, "best_quality": best_quality}
     rules = choose_protocol(
         protocol,
@@ -99,27 +101,32 @@ def validate(
     if aeronet:
         with progress_bar() as progress:
             pairs = validation.collocate(
-                inputs,
-                aeronet,
+                sources,
+                ground,
                 rules,
                 variable=variable,
-                wavelength=wavelength,
-                pixel_size_km=pixel_size,
                 values=values or (),
-                position=tables.parse_position(position),
+                position=hints.position,
                 min_level=min_level,
                 table_format=table_format,
+                hints=hints,
                 progress=progress,
+                on_error=skipped,
             )
         description = f"{_names(inputs)} against {_names(aeronet)}. Protocol: {rules}."
     elif sizes or min_level or any((*changes.values(), min_pixels, min_measurements)):
         raise InputError("the options that choose pixels and measurements need --aeronet FILE...")
-    elif (variable and values) or holds_matchups(inputs[0], table_format):
+    elif (variable and values) or holds_matchups(sources[0], table_format):
         names = variable or "retrieved", values or "measured"
-        options: dict[str, Any] = {"sd": sd, "wavelength": wavelength, "table_format": table_format}
+        options: dict[str, Any] = {
+            "sd": sd,
+            "wavelength": hints.wavelength,
+            "table_format": table_format,
+            "hints": hints,
+        }
         options["interpolation"] = interpolation or "log-log"
         pairs = pd.concat(
-            [validation.read_matchups(path, *names, **options) for path in inputs], ignore_index=True
+            [validation.read_matchups(path, *names, **options) for path in sources], ignore_index=True
         )
         description = f"The match-ups in {_names(inputs)}."
     else:
@@ -130,7 +137,7 @@ def validate(
     distributions = None
     if sizes and aeronet:
         size_rules = choose_protocol(SIZE_PROTOCOL, **changes)
-        distributions = validation.compare_sizes(inputs, aeronet, size_rules, table_format=table_format)
+        distributions = validation.compare_sizes(sources, ground, size_rules, table_format=table_format)
     groupings = [(), *(by or ())]
     tables_of_scores = [
         validation.score_matchups(pairs, group, resamples=resamples, seed=seed) for group in groupings
@@ -156,6 +163,7 @@ def validate(
         )
     if written := [path for path in (matchups, scores, report) if path]:
         print(f"\nWrote {', '.join(written)}")
+    skipped.finish()
 
 
 def _names(paths: list[str]) -> str:

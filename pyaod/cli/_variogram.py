@@ -4,16 +4,21 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pyaod._suffixes import NETCDF, TABLE, check_suffix
 from pyaod.cli import _fusion_options as options
-from pyaod.cli._arguments import Threads, check_outputs
+from pyaod.cli import _table_options as tables
+from pyaod.cli._arguments import Skipped, Threads, check_outputs, input_files
 from pyaod.cli._progress import progress_bar
-from pyaod.cli._table_options import Columns, DateOrder, Decimal, Sheet, table_format
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from pyaod.io import Hints, TableFormat
 
+
+@tables.takes_table_format
+@tables.takes_hints_but_period
 def variogram(
     inputs: Annotated[
         list[str],
@@ -35,7 +40,10 @@ def variogram(
     ] = None,
     picture: options.Picture = None,
     cycle: Annotated[
-        str, typer.Option(metavar="16D", help="Only points of one cycle are paired; 'all' pairs any.")
+        str,
+        typer.Option(
+            "--cycle", "--period", metavar="16D", help="Only points of one cycle are paired; 'all' pairs any."
+        ),
     ] = "16D",
     max_lag: Annotated[
         int | None, typer.Option(min=0, metavar="DAYS", help="Add a space-time variogram up to this lag.")
@@ -54,16 +62,17 @@ def variogram(
     months: options.Months = None,
     within: options.Within = None,
     threads: Threads = None,
-    columns: Columns = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
+    *,
+    hints: "Hints",
+    table_format: "TableFormat",
 ) -> None:
     """Measure how AOD decorrelates in space and time, and fit nugget, sill and range."""
     from pyaod import fusion
     from pyaod.io import write_points
 
-    files = [file for path in inputs for file in options.expand(path)]
+    files, skipped = input_files(inputs, [output, fits, picture]), Skipped()
+    check_suffix(output, NETCDF, TABLE)
+    check_suffix(fits, TABLE)
     check_outputs([output, fits, picture], inputs=files)
     options.check_picture(picture)
     with progress_bar() as progress:
@@ -79,9 +88,11 @@ def variogram(
             weights=weights,
             subset=options.parse_subset(start, end, months, within),
             planar=options.parse_planar(planar),
-            table_format=table_format(columns, date_order, decimal, sheet),
+            table_format=table_format,
+            hints=hints,
             threads=threads,
             progress=progress,
+            on_error=skipped,
         )
     if output is not None:
         fusion.save(result, output)
@@ -93,6 +104,7 @@ def variogram(
         plot_variogram(result, picture)
     print(_summary(result))
     options.report_written(output, fits, picture)
+    skipped.finish()
 
 
 def _fits(result: "xr.Dataset") -> "pd.DataFrame":

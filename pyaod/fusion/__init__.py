@@ -1,16 +1,17 @@
 """Variograms, kriging, and the fusion of ground stations with satellites (Chatterjee et al. 2010)."""
 
+from pyaod.fusion._binning import grid_aod
 from pyaod.fusion._covariance import Covariance
 from pyaod.fusion._cycles import cycle_variograms
 from pyaod.fusion._fuse import Fusion, fuse
-from pyaod.fusion._gridding import Gridding, grid_aod
+from pyaod.fusion._gridding import Gridding
 from pyaod.fusion._kriging import Kriging
 from pyaod.fusion._least_squares import fit_variogram
 from pyaod.fusion._likelihood import fit_covariance
 from pyaod.fusion._nearest import krige_nearest
 from pyaod.fusion._output import save
-from pyaod.fusion._periods import Subset
 from pyaod.fusion._variogram import variogram
+from pyaod.grids._subset import Subset
 
 __all__ = [
     "Covariance",

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,23 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from pyaod._many import OnError, each_readable
+from pyaod._profile import Progress
 from pyaod.errors import InputError
 from pyaod.fusion._covariance import Covariance, check_model
-from pyaod.fusion._gridding import Progress, file_attributes
+from pyaod.fusion._gridding import file_attributes
 from pyaod.fusion._least_squares import check_weights, fit_variogram, pool
 from pyaod.fusion._observations import make_trend
-from pyaod.fusion._periods import TIMELESS, Periods, Subset, check_period, origin_of
 from pyaod.fusion._space import cartesian
 from pyaod.fusion._stations import Planar, choose_records, is_aeronet, position_names, read_table
 from pyaod.fusion._variogram import choose_edges, variogram
+from pyaod.grids._periods import TIMELESS, Periods, parse_period
+from pyaod.grids._subset import Subset, origin_of
 from pyaod.io import TableFormat, read_aeronet
-from pyaod.io._text import container
-from pyaod.products import Source, as_list, read_aod
+from pyaod.io._text import is_table
+from pyaod.products import Hints, Source, read_aod
+from pyaod.products._sources import each_source, list_sources
+from pyaod.products._tables import column_as_aod
 
 PARAMETERS = ("nugget", "sill", "range_parameter", "practical_range", "power")
 
@@ -40,8 +46,10 @@ def cycle_variograms(
     subset: Subset | None = None,
     planar: Planar = False,
     table_format: TableFormat | None = None,
+    hints: Hints | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    on_error: OnError | None = None,
 ) -> xr.Dataset:
     """The variogram and fitted model of each cycle, and of all cycles' pairs together.
 
@@ -49,13 +57,22 @@ def cycle_variograms(
     which the least-squares trend in `drift` is first removed. The pooled `semivariance`, `distance` and
     `n_pairs` are on `bin`, with the fit's parameters beside them. The same names with `cycle_` in front are
     by `time`, where a fit is NaN if its cycle has too few pairs, and its range if it is flat.
-    With `max_lag`, those with `lag_` are the pooled space-time variogram.
+    With `max_lag`, those with `lag_` are the pooled space-time variogram. `hints` is as for `read_aod`.
+    With `on_error`, a source that cannot be read is passed to it and skipped.
     """
     check_model(model)
     check_weights(weights)
-    check_period(cycle)
+    parse_period(cycle)
     subset = subset or Subset()
-    points = _read(sources, value, drift, planar, table_format or TableFormat())
+    read = partial(
+        _read, value=value, drift=drift, planar=planar, form=table_format or TableFormat(), hints=hints
+    )
+    found = [
+        each
+        for some in each_readable(list_sources(sources), read, "reading", progress, on_error)
+        for each in some
+    ]
+    points = _join(found, planar, table_format or TableFormat())
     points = choose_records(points, value or "AOD", subset, planar)
     x, y, values, times = (points[name].to_numpy() for name in (*position_names(planar), "observed", "time"))
     if drift:
@@ -67,7 +84,7 @@ def cycle_variograms(
         raise InputError("a space-time variogram needs a time column")
 
     periods = Periods(cycle, times, origin_of(subset))
-    own = periods.start(times)
+    own = periods.start(periods.local(times, x))
     edges = choose_edges(bins, max_distance, cartesian(x, y, bool(planar)), bool(planar))
     options: dict[str, Any] = {"bins": edges, "planar": bool(planar), "threads": threads}
     members = {start: rows for start, rows in points.groupby(own).indices.items() if len(rows) > 1}
@@ -117,29 +134,41 @@ def _prefixed(dataset: xr.Dataset, prefix: str) -> dict[str, xr.DataArray]:
 
 
 def _read(
-    sources: Source | Iterable[Source],
+    given: Source,
     value: str | None,
     drift: Sequence[str],
     planar: Planar,
     form: TableFormat,
-) -> pd.DataFrame:
-    parts, aeronet = [], []
-    for source in as_list(sources):
-        is_table = isinstance(source, pd.DataFrame) or not (
-            isinstance(source, xr.Dataset) or container(source).startswith(("netcdf", "hdf"))
+    hints: Hints | None,
+) -> list[Source]:
+    """Tables of points with their value as `observed`. AERONET's files are left to be read together."""
+    parts: list[Source] = []
+    for source in each_source(given):
+        is_tabular = isinstance(source, pd.DataFrame) or (
+            not isinstance(source, xr.Dataset) and is_table(source)
         )
-        if is_table and (value or drift or planar):
-            table = read_table(source, [value or "aod", *drift], planar, form).dropna(subset=list(drift))
-            parts.append(table.assign(observed=table[value or "aod"]))
-        elif is_table and is_aeronet(source, form):
-            aeronet.append(source)
+        if is_tabular and (value or drift or planar):
+            name = value or "aod"
+            table = read_table(source, [name, *drift], planar, form).dropna(subset=list(drift))
+            where = "the table" if isinstance(source, pd.DataFrame) else str(source)
+            parts.append(
+                table.assign(observed=column_as_aod(table[name].to_numpy(), where, name, hints or Hints()))
+            )
+        elif is_tabular and is_aeronet(source, form):
+            parts.append(source)
         elif drift or planar:
             raise InputError("drift variables and planar coordinates need a table of points")
         else:
-            pixels = read_aod(source, value, table_format=form)
-            pixels = pixels.drop(columns="time") if len(pixels) and pixels["time"].isna().all() else pixels
-            parts.append(pixels.rename(columns={"aod": "observed"}))
-    if aeronet:
+            pixels = read_aod(source, value, table_format=form, hints=hints)
+            is_undated = len(pixels) and pixels["time"].isna().all()
+            kept = ["latitude", "longitude", "aod", *(() if is_undated else ("time",))]
+            parts.append(pixels[kept].rename(columns={"aod": "observed"}))
+    return parts
+
+
+def _join(found: list[Any], planar: Planar, form: TableFormat) -> pd.DataFrame:
+    parts = [each for each in found if isinstance(each, pd.DataFrame)]
+    if aeronet := [each for each in found if not isinstance(each, pd.DataFrame)]:
         records = read_table(read_aeronet(aeronet, table_format=form), ["aod"], planar, form)
         parts.append(records.rename(columns={"aod": "observed"}))
     if not parts:

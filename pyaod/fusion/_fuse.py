@@ -8,16 +8,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pyaod._many import OnError
+from pyaod._profile import Progress
 from pyaod.errors import InputError
+from pyaod.fusion._binning import BinnedPixels
 from pyaod.fusion._covariance import Covariance, check_model
-from pyaod.fusion._gridding import BinnedPixels, Gridding, Progress
+from pyaod.fusion._gridding import Gridding
 from pyaod.fusion._grids import Grid, GridSource
 from pyaod.fusion._maps import make_map
 from pyaod.fusion._models import Models
-from pyaod.fusion._periods import TIMELESS, Bounds, Date, Periods, Subset, during, origin_of, parse_date
 from pyaod.fusion._scores import correlate, score
 from pyaod.fusion._stations import Planar, Tables, average, choose_records, position_names, read_stations
+from pyaod.grids._boxes import Bounds
+from pyaod.grids._periods import TIMELESS, Date, Periods, parse_date, parse_period
+from pyaod.grids._subset import Subset, during, origin_of
 from pyaod.io import TableFormat
+from pyaod.products import Hints
 
 _MAX_DRIFT = 30
 _RESERVED = ("site", "time", "observed", "predicted", "sd", "n_days", "constant")
@@ -70,7 +76,7 @@ class Fusion:
         drift = self._models.names(0)
         if not drift:
             raise InputError("correlations need a drift variable or a satellite")
-        days = Periods("1D", self._records["time"].to_numpy())
+        days = Periods("solar-day" if self._periods.period.solar else "1D", self._records["time"].to_numpy())
         means = _with_drift(average(self._records, days, self._planar), drift, self._grid, days)
         return correlate(means, drift, regions, self._planar)
 
@@ -128,7 +134,9 @@ def fuse(
     planar: Planar = False,
     wavelength: float = 550.0,
     table_format: TableFormat | None = None,
+    hints: Hints | None = None,
     progress: Progress | None = None,
+    on_error: OnError | None = None,
 ) -> Fusion:
     """Fit universal kriging to stations' means in each period; ordinary kriging if there is no drift.
 
@@ -137,10 +145,12 @@ def fuse(
     One that the stations lack is taken from their cells of the `grid`: a netCDF file, a dataset, a table of
     places, or a `Gridding`, whose satellites join the drift. `period` is "7D" unless the grid has its own.
     `covariance` is a model to fit by `fit` (see `fit_covariance`), or a known `Covariance`. `planar` names
-    the columns of planar coordinates; True stands for x and y.
+    the columns of planar coordinates; True stands for x and y. `hints` may give the scale and the fill value
+    of the stations' `value`. With `on_error`, a satellite's bad file is passed to it and skipped.
     """
     subset, form = subset or Subset(), table_format or TableFormat()
     columns = _drift_columns(drift, grid, value)
+    parse_period(period or "7D")
     names = list(columns)
     if not isinstance(min_days, Integral) or min_days < 1:
         raise InputError(f"the least number of days must be a whole number from 1, not {min_days!r}")
@@ -149,7 +159,9 @@ def fuse(
     own = {name: column for name, column in columns.items() if name not in position_names(planar)}
     # A drift variable that shares the value's name, as "aod" may, is the grid's.
     in_table = {name: column for name, column in own.items() if column != value}
-    records = read_stations(stations, value, in_table, grid is not None, planar, wavelength, form)
+    records = read_stations(
+        stations, value, in_table, grid is not None, planar, wavelength, form, hints or Hints()
+    )
     is_timed, records = "time" in records, choose_records(records, value, subset, planar)
 
     places: Grid | BinnedPixels | None = None
@@ -160,7 +172,8 @@ def fuse(
             raise InputError(
                 f"the drift variable {absent[0]} is not among the satellites, so the map lacks it"
             )
-        places = BinnedPixels(grid, subset, form, progress, records)
+        places = BinnedPixels(grid, period or "7D", subset, records)
+        places.read(form, progress, on_error)
     elif grid is not None:
         places = Grid(grid, names, planar, form)
         period = period or places.period
@@ -174,6 +187,14 @@ def fuse(
             has_bounds = isinstance(places, Grid) and places.ends is not None
             origin = places.times.min() if has_bounds else places.times.min().astype("datetime64[D]")
     periods = Periods(period or "7D", times, origin)
+    if planar and periods.period.solar:
+        raise InputError("solar time needs longitudes, which planar coordinates do not give")
+    if "time_end" in records:
+        periods.require_fit(
+            records["time"].to_numpy(), records["time_end"].to_numpy(), "the table of stations"
+        )
+    if isinstance(places, BinnedPixels):
+        places.check_means(periods)
     means = _with_drift(average(records, periods, planar, min_days), names, places, periods)
     if grid is None and (empty := [name for name in names if means[name].isna().all()]):
         raise InputError(f"the drift variable {empty[0]} has no value at any station")

@@ -7,25 +7,28 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.spatial import KDTree
 
 from pyaod._files import PathLike
 from pyaod._netcdf import check_format
 from pyaod.errors import InputError
 from pyaod.fusion._gridding import AXIS_ATTRIBUTES, check_size
-from pyaod.fusion._periods import Periods, as_times
 from pyaod.fusion._space import cartesian, check_degrees
 from pyaod.fusion._stations import Planar, position_names, read_table
+from pyaod.grids._cells import LONLAT
+from pyaod.grids._clock import find_clock
+from pyaod.grids._coordinates import find_position
+from pyaod.grids._dataset import find_variable, open_gridded, require_variable, source_name
+from pyaod.grids._lattice import Lattice
+from pyaod.grids._layout import find_layout
+from pyaod.grids._periods import Periods, as_times
+from pyaod.grids._places import nearest_place
+from pyaod.grids._swath import Swath
 from pyaod.io import TableFormat
-from pyaod.io._raster_netcdf import open_gridded, reading, require_variable, source_name
+from pyaod.io._archives import unpack_one
+from pyaod.io._fills import as_floats
 from pyaod.io._text import container
-from pyaod.products._cells import nearest_turn
 
 GridSource: TypeAlias = PathLike | xr.Dataset | pd.DataFrame
-
-_ALIASES = {"longitude": ("lon", "degrees_east"), "latitude": ("lat", "degrees_north")}
-# Files that do not declare their fill use values beyond these.
-_FILL_LIMITS = (-999, 1e14)
 
 
 class Grid:
@@ -34,6 +37,7 @@ class Grid:
     def __init__(self, source: GridSource, drift: Sequence[str], planar: Planar, form: TableFormat) -> None:
         self._planar, self._position = bool(planar), position_names(planar)
         self.drift = [name for name in drift if name not in self._position]
+        source = source if isinstance(source, pd.DataFrame | xr.Dataset) else unpack_one(source)
         kind = "" if isinstance(source, pd.DataFrame | xr.Dataset) else container(source)
         if kind == "hdf4":
             raise InputError(f"{source}: is a granule, not a grid; give it as --satellite NAME=FILE")
@@ -46,16 +50,16 @@ class Grid:
             self._name = source_name(dataset)
             if kind := str(dataset.attrs.get("pyaod_format", "")).partition("/")[0]:
                 check_format(dataset, kind, self._name)
-            with reading(self._name):
-                self._read_places(dataset)
-                self._read_times(dataset)
+            self._read_places(dataset)
+            self._read_times(dataset)
 
     def _read_places(self, dataset: xr.Dataset) -> None:
-        x, y = (self._find(dataset, name) for name in self._position)
+        x, y = self._find(dataset)
         self.dims = tuple(dict.fromkeys([*y.dims, *x.dims]))
         self.shape = tuple(dataset.sizes[dim] for dim in self.dims)
         if not self.dims or 0 in self.shape:
             raise InputError(f"{self._name}: the grid has no cells")
+        check_size((1, *self.shape))
         self.x, self.y = (self._numbers(axis, np.float64, fill=not self._planar) for axis in (x, y))
         if not self._planar:
             check_degrees(self.x, self.y)
@@ -71,15 +75,23 @@ class Grid:
             self.coordinates[name] = xr.Variable(dims, values, AXIS_ATTRIBUTES.get(name, attrs))
         self.output_dims = self._position[::-1] if self._is_regular else self.dims
 
-    def _find(self, dataset: xr.Dataset, name: str) -> xr.Variable:
-        short, units = _ALIASES.get(name, (name, "none"))
-        for key, variable in dataset.variables.items():
-            if str(key).lower() in (name.lower(), short):
-                return variable
-        for key, variable in dataset.variables.items():
-            if variable.attrs.get("units") == units and not str(key).endswith(("bnds", "bounds")):
-                return variable
-        raise InputError(f"{self._name}: has no {name}; it has {', '.join(map(str, dataset.variables))}")
+    def _find(self, dataset: xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
+        maps = [require_variable(dataset, name) for name in self.drift]
+        maps = maps or [array for array in dataset.data_vars.values() if array.dtype.kind in "fiu"]
+        array = max(maps, key=lambda each: each.size, default=None)
+        if self._planar:
+            x, y = (dataset.variables.get(find_variable(dataset, name)) for name in self._position)
+        else:
+            x, y = (find_position(dataset, array if self.drift else None, name) for name in self._position)
+            is_unplaced = x is None or y is None or not x.ndim + y.ndim
+            if is_unplaced and array is not None and array.ndim > 1:
+                layout = find_layout(dataset, array)
+                if (cells := layout.cells()) is not None:
+                    x, y = (xr.Variable(layout.dims, axis) for axis in cells.centres(LONLAT))
+        if x is None or y is None:
+            name = self._position[x is not None]
+            raise InputError(f"{self._name}: has no {name}; it has {', '.join(map(str, dataset.variables))}")
+        return x, y
 
     def _read_times(self, dataset: xr.Dataset) -> None:
         """Set `times`, and `ends` if the maps are means; both are None for a timeless grid."""
@@ -92,11 +104,11 @@ class Grid:
         if clocks:
             clock = dataset["time" if "time" in clocks else clocks[0]]
             if clock.dtype.kind != "M" or not clock.size or np.isnat(clock.values).any():
-                raise InputError(f"{self._name}: its time axis must hold dates in the standard calendar")
-            self.times, self._series = as_times(clock.values.ravel()), next(iter(clock.dims), None)
-            bounds = dataset.variables.get(clock.attrs.get("bounds", clock.encoding.get("bounds")))
-            if bounds is not None and bounds.dtype.kind == "M" and bounds.size == 2 * clock.size:
-                self.times, self.ends = as_times(bounds.values.ravel()).reshape(-1, 2).T
+                raise InputError(f"{self._name}: its time axis must hold dates")
+            found = find_clock(dataset, clock, ())
+            self.times, self._series = as_times(found.stamps), found.series
+            if not (found.intervals.assumed or np.isnat(found.intervals.end).any()):
+                self.times, self.ends = as_times(found.intervals.start), as_times(found.intervals.end)
         for name in self.drift:
             for dim, size in require_variable(dataset, name).sizes.items():
                 if size > 1 and dim not in (*self.dims, self._series):
@@ -105,28 +117,26 @@ class Grid:
     def _numbers(self, variable: xr.Variable, dtype: type, fill: bool = True) -> np.ndarray:
         variable = variable.isel({dim: 0 for dim in variable.dims if dim not in self.dims})
         values = variable.load().set_dims(self.dims).values.astype(dtype, order="C")
-        lowest, highest = _FILL_LIMITS if fill else (-np.inf, np.inf)
-        values[~((values > lowest) & (values < highest))] = np.nan
-        return values
+        values[~np.isfinite(values)] = np.nan
+        return as_floats(values) if fill else values
 
     def starts(self, periods: Periods) -> np.ndarray | None:
         """The period of each map."""
         if self.times is None:
             return None
-        starts = periods.start(self.times)
-        if self.ends is not None and (self.ends > periods.start(starts, 1)).any():
-            raise InputError(
-                f"{self._name}: its maps, such as {self.times[0]} to {self.ends[0]}, do not fit within "
-                f"periods of {periods.length}; change the period or the start"
-            )
-        return starts
+        if self.ends is not None:
+            periods.require_fit(self.times, self.ends, self._name)
+        return periods.start(self.times)
 
     def layers(self, periods: Periods, wanted: np.ndarray) -> Iterator[dict[str, np.ndarray]]:
         """For each wanted period, the mean of each drift variable's maps."""
         starts = self.starts(periods)
-        with open_gridded(self._source) as dataset, reading(self._name):
+        with open_gridded(self._source) as dataset:
             for start in wanted:
-                yield {name: self._mean(dataset[name].variable, starts, start) for name in self.drift}
+                yield {
+                    name: self._mean(require_variable(dataset, name).variable, starts, start)
+                    for name in self.drift
+                }
 
     def _mean(self, variable: xr.Variable, starts: np.ndarray | None, start: np.datetime64) -> np.ndarray:
         dtype = np.float32 if variable.dtype == np.float32 else np.float64
@@ -150,8 +160,8 @@ class Grid:
         cells = self._locate(*(stations[axis].to_numpy() for axis in self._position))
         own, starts = periods.start(stations["time"].to_numpy()), self.starts(periods)
         values = np.full(len(stations), np.nan)
-        with open_gridded(self._source) as dataset, reading(self._name):
-            variable = dataset[name].variable
+        with open_gridded(self._source) as dataset:
+            variable = require_variable(dataset, name).variable
             is_fixed = starts is None or (self._series is not None and self._series not in variable.dims)
             for start in own[:1] if is_fixed or starts is None else np.intersect1d(own, starts):
                 rows = (cells >= 0) & (is_fixed | (own == start))
@@ -160,28 +170,14 @@ class Grid:
 
     def _locate(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The flat index of the cell that holds each point, or -1."""
-        if self._is_regular:
-            columns = self.x.ravel()
-            if not self._planar:
-                columns = np.unwrap(columns, period=360)
-                x = nearest_turn(x, (columns.min() + columns.max()) / 2)
-            row, column = _along(self.y.ravel(), y), _along(columns, x)
-            return np.where((row >= 0) & (column >= 0), row * len(columns) + column, -1)
-        east, north = (np.broadcast_to(axis, self.shape).ravel() for axis in (self.x, self.y))
-        placed = np.flatnonzero(np.isfinite(east + north))
-        if not len(placed):
-            return np.full(len(x), -1)
-        tree = KDTree(cartesian(east[placed], north[placed], self._planar))
-        distance, nearest = tree.query(cartesian(x, y, self._planar))
-        spacing = tree.query(tree.data[nearest], [min(5, len(placed))])[0][:, 0]
-        return np.where(distance <= 0.75 * spacing, placed[nearest], -1)
-
-
-def _along(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
-    order = np.argsort(axis)
-    padded = np.pad(axis[order], 1, "reflect", reflect_type="odd")
-    index = np.digitize(values + 1e-9, (padded[1:] + padded[:-1]) / 2)
-    return np.concatenate([[-1], order, [-1]])[index]
+        if self._is_regular and np.isfinite(self.x).all() and np.isfinite(self.y).all():
+            return Lattice(self.x.ravel(), self.y.ravel(), None if self._planar else LONLAT).containing(y, x)
+        east, north = (np.broadcast_to(axis, self.shape) for axis in (self.x, self.y))
+        if len(self.shape) == 2 and min(self.shape) > 1 and not self._planar:
+            return Swath(north, east, 0.0).containing(y, x)
+        return nearest_place(
+            cartesian(east.ravel(), north.ravel(), self._planar), cartesian(x, y, self._planar)
+        )
 
 
 def _from_table(table: pd.DataFrame, position: tuple[str, str], drift: Sequence[str]) -> xr.Dataset:

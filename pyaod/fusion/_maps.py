@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pyaod.fusion._gridding import Progress, check_size, file_attributes
+from pyaod._profile import Progress
+from pyaod.fusion._gridding import check_size, file_attributes
 from pyaod.fusion._grids import Grid
 from pyaod.fusion._models import Models, missing_bits
-from pyaod.fusion._periods import Periods
 from pyaod.fusion._stations import central_longitude
-from pyaod.products._cells import nearest_turn
+from pyaod.grids._boxes import nearest_turn
+from pyaod.grids._periods import Periods
 
 _CHUNK = 65536
 

@@ -1,41 +1,95 @@
 """Fused maps, grids and variograms as files."""
 
-from pathlib import Path
+import math
+from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pyaod._files import PathLike
 from pyaod._netcdf import write_dataset
+from pyaod._suffixes import GEOTIFF, NETCDF, TABLE, check_suffix, suffix_of
 from pyaod.errors import InputError
-from pyaod.fusion._periods import TIME_ENCODING
-from pyaod.io import write_points
+from pyaod.grids._periods import DAY, TIME_ENCODING
+from pyaod.grids._raster import make_raster
+from pyaod.io._csv import write_pieces
+from pyaod.products import Field, Selection, read_fields
+from pyaod.products._values import own_quantity
+from pyaod.products._write_geotiff import write_geotiff
 
+_CELLS_AT_ONCE = 250_000
 _BIN_COLUMNS = ["distance", "semivariance", "n_pairs"]
 
 
 def save(dataset: xr.Dataset, path: PathLike) -> None:
-    """Write a fused map, a grid or variograms, whole or not at all: as a table if named .csv, else netCDF."""
+    """Write a fused map, a grid or variograms, whole or not at all.
+
+    The suffix chooses a table (.csv, .tsv, .csv.gz, .xlsx) or, for maps, GeoTIFF; otherwise it is netCDF.
+    """
     kind = str(dataset.attrs.get("pyaod_format")).partition("/")[0]
     if kind not in ("fused", "grid", "variogram"):
         raise InputError("the dataset is not a fused map, a grid or variograms made by pyaod")
-    if Path(path).suffix.lower() == ".csv":
-        write_points(_bins(dataset) if kind == "variogram" else _cells(dataset), path)
+    check_suffix(path, NETCDF, TABLE, *([] if kind == "variogram" else [GEOTIFF]))
+    if suffix_of(path) in TABLE:
+        write_pieces([_bins(dataset)] if kind == "variogram" else _cells(dataset), path)
+        return
+    if suffix_of(path) in GEOTIFF:
+        _write_raster(dataset, path)
         return
     times = [name for name, variable in dataset.variables.items() if variable.dtype.kind == "M"]
     write_dataset(dataset, path, dict.fromkeys(times, TIME_ENCODING | {"_FillValue": None}))
 
 
-def _cells(dataset: xr.Dataset) -> pd.DataFrame:
-    others = {"bound", "station", "term"}
-    maps = dataset.drop_dims(others & set(dataset.dims))
+def _cells(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """Some rows of one map at a time."""
+    maps = dataset.drop_dims({"bound", "station", "term"} & set(dataset.dims))
     dims = next(iter(maps.data_vars.values())).dims
     first = [name for name in ("time", "latitude", "longitude") if name in maps.coords]
-    table = maps.to_dataframe(dims).reset_index()[
-        list(dict.fromkeys([*first, *maps.coords, *maps.data_vars]))
-    ]
-    counts = [name for name in table if name.endswith("_count")]
-    return table[table[counts].any(axis=1)] if counts else table
+    columns = list(dict.fromkeys([*first, *maps.coords, *maps.data_vars]))
+    counts = [name for name in map(str, maps.data_vars) if name.endswith("_count")]
+    quantity = own_quantity(dataset, "aod") if "aod" in dataset else None
+    names = {f"aod{ending}": f"{quantity}{ending}" for ending in ("", "_sd", "_count")} if quantity else {}
+    edges = dataset["time_bounds"].values if "time" in dims else None
+    down = dims["time" in dims]
+    height = max(
+        1,
+        _CELLS_AT_ONCE
+        * maps.sizes[down]
+        * maps.sizes.get("time", 1)
+        // math.prod(maps.sizes[dim] for dim in dims),
+    )
+    for index in range(maps.sizes.get("time", 1)):
+        for top in range(0, maps.sizes[down], height):
+            part = maps.isel({"time": [index], down: slice(top, top + height)}, missing_dims="ignore")
+            table = part.to_dataframe(dims).reset_index()[columns]
+            table = table[table[counts].any(axis=1)] if counts else table
+            # A day needs no end: a date with no time of day is read as one.
+            if edges is not None and (np.diff(edges) != DAY).any():
+                table = table.assign(time_end=edges[index, 1])
+            yield table.rename(columns=names)
+
+
+def _write_raster(dataset: xr.Dataset, path: PathLike) -> None:
+    """The means for each period, then their uncertainties or their counts."""
+    names = [str(name) for name in dataset.data_vars if f"{name}_count" in dataset] or ["aod"]
+    if len(names) > 1:
+        raise InputError(
+            f"{path}: a GeoTIFF holds one satellite; write netCDF, and export each with --variable"
+        )
+    fields = list(read_fields(dataset, Selection(names[0], with_values=False)))
+    cells = fields[0].require_cells()
+
+    def filled() -> Iterator[Field]:
+        for index, field in enumerate(read_fields(dataset, Selection(names[0]))):
+            if f"{names[0]}_count" in dataset:
+                counts = dataset[f"{names[0]}_count"].isel(time=index, missing_dims="ignore")
+                field.values["aod_count"] = counts.transpose("latitude", "longitude").values
+            yield field
+
+    if f"{names[0]}_count" in dataset:
+        fields[0].values["aod_count"] = fields[0].aod
+    write_geotiff(path, fields, filled(), make_raster(cells, np.ones(cells.shape, bool)))
 
 
 def _bins(dataset: xr.Dataset) -> pd.DataFrame:

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from pyaod.fusion._periods import TIMELESS, Bounds, inside, month_of
 from pyaod.fusion._stations import Planar, position_names
+from pyaod.grids._boxes import Bounds, inside
+from pyaod.grids._periods import TIMELESS, month_of
 
 # North America, cut at the meridians of the test cases of Chatterjee et al. (2010).
 _REGIONS = {"western": (-170, 10, -105, 75), "central": (-105, 10, -85, 75), "eastern": (-85, 10, -50, 75)}

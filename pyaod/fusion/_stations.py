@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -10,14 +11,17 @@ import pandas as pd
 
 from pyaod._files import PathLike
 from pyaod.errors import InputError
-from pyaod.fusion._periods import TIMELESS, Periods, Subset, as_times, during, inside
 from pyaod.fusion._space import as_numbers, cartesian, find_places, rounding_distance
+from pyaod.grids._boxes import inside, nearest_turn
+from pyaod.grids._periods import TIMELESS, Periods, as_times
+from pyaod.grids._subset import Subset, during
 from pyaod.io import TableFormat, read_aeronet, read_points
 from pyaod.io._aeronet.preamble import parse_preamble
+from pyaod.io._aod_names import is_aod
 from pyaod.io._points import find_point_table
-from pyaod.io._roles import find_column
-from pyaod.products import as_list
-from pyaod.products._cells import nearest_turn
+from pyaod.io._roles import DATED, find_column, find_roles
+from pyaod.products import Hints, each_source
+from pyaod.products._tables import column_as_aod
 
 Tables: TypeAlias = PathLike | pd.DataFrame | Iterable[PathLike | pd.DataFrame]
 Planar = bool | tuple[str, str]
@@ -52,6 +56,14 @@ def is_aeronet(source: PathLike | pd.DataFrame, form: TableFormat) -> bool:
     return bool(preamble.version or preamble.level)
 
 
+def _is_site_list(source: PathLike | pd.DataFrame, value: str, form: TableFormat) -> bool:
+    if isinstance(source, pd.DataFrame):
+        return False
+    columns = find_point_table(source, [value], form).columns
+    roles = find_roles(columns).keys()
+    return roles >= {"site", *DEGREES} and not roles & DATED and find_column(columns, value) is None
+
+
 def read_table(
     source: PathLike | pd.DataFrame, columns: Sequence[str], planar: Planar, form: TableFormat
 ) -> pd.DataFrame:
@@ -66,8 +78,9 @@ def read_table(
     table = table.where(np.isfinite(table))
     if "site" in source:
         table["site"] = source["site"].astype(object).fillna("").astype(str).to_numpy()
-    if "time" in source:
-        table["time"] = as_times(source["time"])
+    for name in ("time", "time_end"):
+        if name in source:
+            table[name] = as_times(source[name])
     return table
 
 
@@ -79,10 +92,15 @@ def read_stations(
     planar: Planar,
     wavelength: float,
     form: TableFormat,
+    hints: Hints,
 ) -> pd.DataFrame:
     """Records with their value as `observed`. If `optional`, drift that is not renamed may be absent."""
     parts, aeronet = [], []
-    for source in as_list(sources):
+    listed = list(each_source(sources))
+    lists = [source for source in listed if _is_site_list(source, value, form)]
+    if len(lists) == 1 < len(listed) and value != "aod" and form.site_list is None:
+        form, listed = replace(form, site_list=lists[0]), [each for each in listed if each is not lists[0]]
+    for source in listed:
         is_file = not isinstance(source, pd.DataFrame)
         if is_file and value == "aod" and not planar and not columns_present(source, ["aod"], form):
             aeronet.append(source)
@@ -98,7 +116,10 @@ def read_stations(
         present = columns_present(source, list(drift.values()), form) if optional else []
         own = {name: key for name, key in drift.items() if not optional or key in present or name != key}
         table = read_table(source, [value, *own.values()], planar, form)
-        kept = [name for name in ("site", "time", *position_names(planar)) if name in table]
+        if is_aod(value) or hints.scale or hints.fill is not None:
+            where = "the table" if isinstance(source, pd.DataFrame) else str(source)
+            table[value] = column_as_aod(table[value].to_numpy(), where, value, hints)
+        kept = [name for name in ("site", "time", "time_end", *position_names(planar)) if name in table]
         tables.append(
             table[kept].assign(observed=table[value], **{name: table[key] for name, key in own.items()})
         )
@@ -144,7 +165,8 @@ def average(records: pd.DataFrame, periods: Periods, planar: Planar, min_days: i
         if "site" in records:
             points = _pin_sites(points, records["site"].fillna("").to_numpy())
     place = find_places(points, rounding_distance(points) if planar else _SAME_PLACE_KM)
-    times = records["time"].to_numpy()
+    times = periods.local(records["time"].to_numpy(), records[x].to_numpy())
+    records = records.drop(columns="time_end", errors="ignore")
     group = records.groupby([periods.start(times), place]).ngroup().to_numpy()
 
     means = records.drop(columns=["site", "time"], errors="ignore").groupby(group).mean()

@@ -5,13 +5,14 @@ import pandas as pd
 import xarray as xr
 
 from pyaod._files import PathLike
-from pyaod._sphere import EARTH_RADIUS_KM, unit_vectors
 from pyaod.errors import InputError
+from pyaod.grids._cells import LONLAT
+from pyaod.grids._dataset import open_gridded
+from pyaod.grids._periods import solar_times
 from pyaod.imputation._bias import BiasCorrection
 from pyaod.imputation._cube import Cube
 from pyaod.imputation._output import Progress, check_output, extend, map_layer, require_new_names, silent
-from pyaod.io._raster_grid import LONLAT, Grid, containing_cells
-from pyaod.io._raster_netcdf import Step, open_gridded
+from pyaod.io._cubes import Step
 
 
 def pair_with_stations(
@@ -29,14 +30,13 @@ def pair_with_stations(
     with open_gridded(cube) as dataset:
         source = Cube(dataset, variable)
         grid, pairs = source.grid(), _period_means(stations, *source.periods())
-        pixels, around = unit_vectors(*grid.centres(LONLAT)[::-1]).reshape(-1, 3), {}
+        if grid.crs is None:
+            raise InputError(f"{source.source}: has neither latitude and longitude nor a map projection")
+        around = {}
         for place in set(zip(pairs["longitude"], pairs["latitude"], strict=True)):
-            point = Grid(np.array(place[:1]), np.array(place[1:]), LONLAT)
-            own = containing_cells(*grid.locate(point), grid.shape).item()
-            around[place] = np.zeros(0, int)
-            if own >= 0:
-                distance = np.linalg.norm(pixels - unit_vectors(*place[::-1]), axis=1) * EARTH_RADIUS_KM
-                around[place] = np.union1d([own], np.flatnonzero(distance <= radius))
+            point = np.array(place[1:]), np.array(place[:1])
+            own = grid.containing(*point)
+            around[place] = np.union1d(own, grid.within(*point, radius)[1]) if own[0] >= 0 else own[:0]
         satellite = [
             pd.Series(source.aod(index).take(around[longitude, latitude])).mean()
             for index, longitude, latitude in pairs[["period", "longitude", "latitude"]].itertuples(
@@ -53,9 +53,8 @@ def pair_with_stations(
 def _period_means(stations: pd.DataFrame, starts: np.ndarray, ends: np.ndarray) -> pd.DataFrame:
     stations = stations.dropna(subset=["time", "latitude", "longitude", "aod"])
     times = pd.to_datetime(stations["time"], utc=True).dt.tz_localize(None)
-    # A day is the Sun's at the site. A stamp of exactly midnight is a date, not a time.
-    hours = ((stations["longitude"] + 180) % 360 - 180) / 15 * (times != times.dt.normalize())
-    dates = (times + pd.to_timedelta(hours, "h")).dt.normalize().to_numpy("datetime64[ns]")
+    local = solar_times(times.to_numpy("datetime64[ns]"), stations["longitude"].to_numpy())
+    dates = local.astype("datetime64[D]").astype("datetime64[ns]")
     periods = np.searchsorted(starts, dates, "right") - 1
     table = stations.assign(period=periods, date=dates)[(periods >= 0) & (dates < ends[periods])]
     rules = {name: "first" for name in ("latitude", "longitude", "elevation") if name in table} | {

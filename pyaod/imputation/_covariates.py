@@ -7,17 +7,17 @@ import xarray as xr
 
 from pyaod._files import PathLike
 from pyaod.errors import InputError
+from pyaod.grids._bilinear import Bilinear, containing_cells
+from pyaod.grids._dataset import open_gridded
+from pyaod.grids._series import Series, Sources, expand
 from pyaod.imputation._cube import Cube
 from pyaod.imputation._output import Progress, check_output, extend, map_layer, require_new_names, silent
-from pyaod.io._raster_fields import Field, Sources, expand
-from pyaod.io._raster_grid import Bilinear, containing_cells
-from pyaod.io._raster_netcdf import open_gridded
 
 
 class Placed:
     """The part of a field that lies over a cube, period by period."""
 
-    def __init__(self, field: Field, cube: Cube, allow_gaps: bool = False) -> None:
+    def __init__(self, field: Series, cube: Cube, allow_gaps: bool = False) -> None:
         self.field = field
         grid = cube.grid()
         try:
@@ -88,7 +88,7 @@ def add_covariates(
         require_new_names(target, covariates)
         fixed, layers, series = {}, {}, {}
         for name, source in covariates.items():
-            field = Field(*source)
+            field = Series(*source)
             resampled = _Resampled(Placed(field, target, allow_gaps))
             layer = map_layer(target, np.float32, field.attrs)
             if len(field.times):

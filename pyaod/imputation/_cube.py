@@ -1,19 +1,22 @@
 """A series of AOD maps with covariates, read a few times at a time."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy import ndimage
 
 from pyaod.errors import InputError
-from pyaod.io._raster_fields import periods_of
-from pyaod.io._raster_grid import Grid, dataset_grid
-from pyaod.io._raster_netcdf import find_axes, read_map, read_times, require_variable, source_name
+from pyaod.grids._cells import Cells
+from pyaod.grids._coordinates import find_position
+from pyaod.grids._dataset import check_believable, require_variable, source_name
+from pyaod.grids._intervals import covering
+from pyaod.grids._layout import find_maps, require_cells, require_stamps
+from pyaod.grids._periods import parse_span
+from pyaod.products._values import own_quantity
 
 # MODIS's orbits, and with them the errors that depend on the view, repeat after 16 days.
 REACH = 16
@@ -21,15 +24,24 @@ MIN_MONTHLY_SHARE = 0.6
 _AOD_LIMITS = (-1.0, 20.0)
 
 
+class Axes(NamedTuple):
+    time: Hashable
+    y: Hashable
+    x: Hashable
+
+
 class Cube:
     """Times are numbered in order, whatever their order in the file."""
 
     def __init__(self, dataset: xr.Dataset, variable: str | None, covariates: Sequence[str] = ()) -> None:
         self.dataset, self.source = dataset, source_name(dataset)
-        self.variable = variable = variable or _first_series(dataset)
-        self.array = require_variable(dataset, variable)
-        self.axes = find_axes(self.array, self.source)
-        times = read_times(self.array, self.axes, self.source)
+        self.array = require_variable(dataset, variable or _first_series(dataset))
+        self.variable = variable = str(self.array.name)
+        self._layout, self._clock = find_maps(dataset, self.array)
+        times = require_stamps(self._clock, self.array, self.source)
+        check_believable(dataset, self.array.size)
+        self.axes = Axes(self._clock.series, *self._layout.dims)
+        self._is_aod = not own_quantity(dataset, variable)
         self.order = np.argsort(times)
         self.times = times[self.order]
         self.shape = (dataset.sizes[self.axes.y], dataset.sizes[self.axes.x])
@@ -55,13 +67,18 @@ class Cube:
             )
 
     def read(self, name: str, index: int, dtype: Any = np.float32) -> np.ndarray:
-        values = read_map(self.dataset[name], self.axes, self.order[index], self.source, dtype)
-        return np.broadcast_to(values, self.shape)
+        variable = require_variable(self.dataset, name).variable
+        values = self._layout.read(variable, {self.axes.time: int(self.order[index])}).astype(
+            dtype, order="C"
+        )
+        values[~np.isfinite(values)] = np.nan
+        values.flags.writeable = False
+        return values
 
     def _aod(self, index: int) -> np.ndarray:
         values = self.read(self.variable, index)
         outside = (values < _AOD_LIMITS[0]) | (values > _AOD_LIMITS[1])
-        if outside.any():
+        if outside.any() and self._is_aod:
             raise InputError(
                 f"{self.source}: {self.variable} holds {values[outside][0]:g} on {self.label(index)}, "
                 "which is no optical depth; declare its _FillValue or scale_factor"
@@ -96,11 +113,23 @@ class Cube:
         others = range(max(0, index - REACH), min(len(self.times), index + REACH + 1))
         return sorted((other for other in others if other != index), key=lambda other: abs(other - index))
 
-    def grid(self) -> Grid:
-        return dataset_grid(self.dataset, self.array, self.axes)
+    def grid(self) -> Cells:
+        return require_cells(self._layout)
 
     def periods(self) -> tuple[np.ndarray, np.ndarray]:
-        return periods_of(self.times, self.dataset.attrs.get("period"))
+        return covering(self._clock.intervals[self.order])
+
+    @property
+    def period(self) -> str | None:
+        """What the times stand for, for a file that will not have their bounds."""
+        if "period" in self.dataset.attrs:
+            return str(self.dataset.attrs["period"])
+        intervals = self._clock.intervals
+        if intervals.assumed or not intervals.are_whole_days:
+            return None
+        days = (intervals.end - intervals.start) // np.timedelta64(1, "D")
+        is_monthly = (intervals.end == intervals.start.astype("datetime64[M]") + 1).all() and days.min() > 27
+        return "month" if is_monthly else f"{days[0]}D" if not np.ptp(days) else None
 
     def seed(self, seed: int, index: int) -> list[int]:
         """Keyed by the date, so that a time's result does not depend on which others are filled."""
@@ -116,8 +145,8 @@ class Cube:
         chosen = np.zeros(len(self.times), bool)
         for item in [wanted] if np.ndim(wanted) == 0 else wanted:
             text = item.values if isinstance(item, xr.DataArray) else item
-            ends = [_span(end) for end in str(text).split("/", 1)]
-            within = (self.times >= ends[0][0]) & (self.times < ends[-1][1])
+            first, stop = parse_span(str(text))
+            within = (self.times >= first) & (self.times < stop)
             if not within.any():
                 span = f"{self.label(0)} to {self.label(-1)}"
                 raise InputError(f"{self.source}: has no time {text}; it runs from {span}")
@@ -131,6 +160,17 @@ class Cube:
         frame = self.array.isel({self.axes.time: self.order[list(indices)]}).coords.to_dataset()
         if (mapping := self.array.attrs.get("grid_mapping")) in self.dataset.variables:
             frame[mapping] = self.dataset[mapping].variable
+        if self.axes.time not in frame.coords:
+            frame = frame.assign_coords({self.axes.time: self.times[list(indices)]})
+        # A file may keep its positions as plain variables, even in another group.
+        for role in ("latitude", "longitude"):
+            place = getattr(self._layout, role)
+            if (
+                place is not None
+                and find_position(frame, None, role) is None
+                and self.axes.time not in place.dims
+            ):
+                frame = frame.assign_coords({role: place.to_base_variable()})
         frame = frame.copy()
         for coordinate in frame.variables.values():
             coordinate.attrs.pop("bounds", None)
@@ -144,17 +184,6 @@ def _first_series(dataset: xr.Dataset) -> str:
         if array.ndim >= 3:
             return str(name)
     raise InputError(f"{source_name(dataset)}: holds no series of maps (time, y, x)")
-
-
-def _span(text: str) -> tuple[np.datetime64, np.datetime64]:
-    try:
-        if not text.strip()[:4].isdecimal():
-            raise ValueError
-        start = np.datetime64(text.strip().removesuffix("Z"))
-        pd.Timestamp(start).as_unit("ns")
-    except ValueError:
-        raise InputError(f"a time is written 2022-01-31, or FIRST/LAST, not {text!r}") from None
-    return start, start + 1
 
 
 def fill_with_nearest(values: np.ndarray) -> np.ndarray:

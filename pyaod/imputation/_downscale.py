@@ -6,6 +6,9 @@ import numpy as np
 import xarray as xr
 
 from pyaod._files import PathLike
+from pyaod.grids._bilinear import containing_cells
+from pyaod.grids._dataset import open_gridded
+from pyaod.grids._series import Series, Sources, expand
 from pyaod.imputation._covariates import Placed
 from pyaod.imputation._cube import Cube
 from pyaod.imputation._ensemble import Scaling
@@ -19,9 +22,7 @@ from pyaod.imputation._training import (
     require_torch,
     split_samples,
 )
-from pyaod.io._raster_fields import Field, Sources, expand
-from pyaod.io._raster_grid import containing_cells
-from pyaod.io._raster_netcdf import Layer, Step, open_gridded
+from pyaod.io._cubes import Layer, Step
 
 _STEPS = 100
 
@@ -55,7 +56,7 @@ def downscale(
     with open_gridded(cube) as dataset:
         target = Cube(dataset, variable, covariates)
         require_new_names(target, [name, f"{name}_test_rmse"])
-        placed = Placed(Field(*coarse), target, allow_gaps)
+        placed = Placed(Series(*coarse), target, allow_gaps)
         cells = containing_cells(placed.rows, placed.columns, placed.shape).ravel()
 
         def step(index: int) -> Step:

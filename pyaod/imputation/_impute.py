@@ -18,6 +18,7 @@ from pyaod._kernels.execution import choose_execution
 from pyaod._netcdf import read_dataset, write_dataset
 from pyaod._version import __version__
 from pyaod.errors import InputError
+from pyaod.grids._dataset import open_gridded
 from pyaod.imputation._corrected import Corrected
 from pyaod.imputation._cube import Cube
 from pyaod.imputation._ensemble import load_ensembles, save_ensembles
@@ -25,7 +26,7 @@ from pyaod.imputation._output import Progress, check_output, deliver, map_layer,
 from pyaod.imputation._published import Published
 from pyaod.imputation._training import Training, require_count, require_torch
 from pyaod.imputation._window import MIN_SAMPLES, Window
-from pyaod.io._raster_netcdf import Layer, Step, open_gridded
+from pyaod.io._cubes import Layer, Step
 
 METHODS: dict[str, type[Corrected] | type[Published]] = {"kriged": Corrected, "published": Published}
 _SCORES = {
@@ -90,7 +91,7 @@ def impute(
                 yield job.step(index, parts)
 
         frame = source.frame(indices).assign_attrs(
-            {key: value for key, value in dataset.attrs.items() if key == "period"},
+            {"period": source.period} if source.period else {},
             source=Path(source.source).name,
             method=method,
             covariates=" ".join(source.covariates),

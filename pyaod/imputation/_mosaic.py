@@ -8,9 +8,11 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from pyaod.errors import InputError
+from pyaod.grids._bilinear import Bilinear
+from pyaod.grids._cells import LONLAT
+from pyaod.grids._lattice import Lattice
 from pyaod.imputation._additive import AdditiveModel
-from pyaod.io._maiac import UNKNOWN_SATELLITE, MaiacDay, OrbitReader
-from pyaod.io._raster_grid import LONLAT, Bilinear, Grid
+from pyaod.products._maiac import UNKNOWN_SATELLITE, MaiacDay, OrbitReader
 
 _MAX_CELLS = 200_000_000
 _KM_IN_A_DEGREE = 111.195
@@ -18,8 +20,8 @@ _MIN_PAIRS, _MAX_PAIRS = 50, 5000
 
 
 def choose_grid(
-    sources: Sequence[Grid], crs: str | None, resolution: float | None, bounds: Sequence[float] | None
-) -> Grid:
+    sources: Sequence[Lattice], crs: str | None, resolution: float | None, bounds: Sequence[float] | None
+) -> Lattice:
     """By default the first source's own cells, continued over all the sources or over the bounds."""
     first = sources[0]
     if min(first.shape) < 2:
@@ -63,7 +65,7 @@ def choose_grid(
         size = " x ".join(f"{count:.0f}" for count in stop - start)
         raise InputError(f"the grid would have {size} cells; change the bounds or the resolution")
     x, y = (origin[axis] + step[axis] * np.arange(start[axis], stop[axis]) for axis in (0, 1))
-    return Grid(x, y[::-1], target)
+    return Lattice(x, y[::-1], target)
 
 
 def _projection(name: str) -> CRS:
@@ -79,8 +81,8 @@ def _projection(name: str) -> CRS:
 class Mosaic:
     def __init__(
         self,
-        grid: Grid,
-        sources: Sequence[Grid],
+        grid: Lattice,
+        sources: Sequence[Lattice],
         quality: str,
         valid_range: Sequence[float],
         scale: float | None,

@@ -7,10 +7,11 @@ from typing import Any
 import xarray as xr
 
 from pyaod._files import PathLike, check_writable
+from pyaod._suffixes import NETCDF, check_suffix
 from pyaod._version import __version__
 from pyaod.errors import InputError
 from pyaod.imputation._cube import Cube
-from pyaod.io._raster_netcdf import Layer, Step, collect_series, reading, write_series
+from pyaod.io._cubes import Layer, Step, collect_series, write_series
 
 Progress = Callable[[str, int, int], None]
 
@@ -22,6 +23,7 @@ def silent(stage: str, done: int, total: int) -> None:
 def check_output(output: PathLike | None, inputs: Iterable[Any]) -> None:
     if output is None:
         return
+    check_suffix(output, NETCDF)
     for path in inputs:
         if (
             isinstance(path, str | os.PathLike)
@@ -78,10 +80,8 @@ def extend(
     def steps() -> Iterator[Step]:
         for index, stored in enumerate(cube.order):
             progress("writing", index, len(cube.order))
-            with reading(cube.source):
-                old = {name: variable.isel({time: stored}).values for name, variable in series.items()}
+            old = {name: variable.isel({time: stored}).values for name, variable in series.items()}
             yield {**old, **step(index)}
 
-    with reading(cube.source):
-        frame = dataset.drop_vars(series).isel({time: cube.order}).assign(fixed).load()
+    frame = dataset.drop_vars(series).isel({time: cube.order}).assign(fixed).load()
     return deliver(frame, {**kept, **layers}, steps(), output)

@@ -6,23 +6,25 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pyaod._files import PathLike
+from pyaod._files import PathLike, file_name
 from pyaod.errors import InputError
+from pyaod.grids._lattice import Lattice
+from pyaod.grids._periods import Periods, parse_period
+from pyaod.grids._series import expand
 from pyaod.imputation._cube import MIN_MONTHLY_SHARE
 from pyaod.imputation._mosaic import Mosaic, choose_grid, join_satellites, mean_of
 from pyaod.imputation._output import Progress, check_output, deliver, silent
-from pyaod.io._maiac import FIELDS, UNKNOWN_SATELLITE, MaiacDay, list_days
-from pyaod.io._raster_fields import expand
-from pyaod.io._raster_grid import Grid
-from pyaod.io._raster_netcdf import Layer, Step
+from pyaod.io._archives import unpack
+from pyaod.io._cubes import Layer, Step
+from pyaod.io._inputs import list_files
+from pyaod.products._maiac import FIELDS, UNKNOWN_SATELLITE, MaiacDay, list_days
 
-_CHOICES = {"period": ("day", "week", "month"), "quality": ("best", "usable"), "join": ("regression", "mean")}
+_CHOICES = {"quality": ("best", "usable"), "join": ("regression", "mean")}
 
 
 def prepare_maiac(
@@ -45,21 +47,26 @@ def prepare_maiac(
 ) -> xr.Dataset | None:
     """Make a cube of `aod` from MCD19A2 tiles or GeoTIFF exports: files, folders or patterns.
 
-    A mean needs `min_share` of its period's days: by default 0.6 of a month, and any day of a week. `crs` is
+    `period` is "day", "week", "month" or any other period of whole days. A mean needs `min_share` of its
+    period's days: by default 0.6 of a month or longer, and any day of other periods. `crs` is
     "utm" or a code, `resolution` is in km, and `bounds` are west, south, east and north in degrees. `band`,
     `scale` and `first_date` (each band is a day) say what a GeoTIFF does not.
     With `output`, the cube is written period by period and nothing is returned.
     """
-    for name, value in (("period", period), ("quality", quality), ("join", join)):
+    for name, value in (("quality", quality), ("join", join)):
         if value not in _CHOICES[name]:
             raise InputError(f"{name} is one of {', '.join(_CHOICES[name])}, not {value!r}")
+    length = replace(parse_period(period), solar=False)
+    if not length.is_whole_days:
+        raise InputError(f"MAIAC's files are daily, so the period is whole days, not {period!r}")
+    period = str(length)
     if wavelength not in (None, *FIELDS):
         raise InputError(f"MAIAC has AOD at 470 and 550 nm, not at {wavelength}")
     if len(valid_range) != 2 or not valid_range[0] < valid_range[1]:
         raise InputError("the valid range is LOWEST,HIGHEST, such as 0,3")
     if scale is not None and not 0 < scale < np.inf:
         raise InputError(f"the scale must be positive, not {scale:g}")
-    share = MIN_MONTHLY_SHARE * (period == "month") if min_share is None else min_share
+    share = MIN_MONTHLY_SHARE * (length.unit == "M") if min_share is None else min_share
     if not 0 <= share <= 1:
         raise InputError(f"the least share of days is from 0 to 1, not {share:g}")
     files = _find_files(paths)
@@ -90,6 +97,7 @@ def prepare_maiac(
         return np.where(enough, total / np.maximum(count, 1), np.nan), count
 
     edges = _period_edges(min(days), max(days), period)
+    period = f"{(edges[1] - edges[0]).astype(int)}D" if period == "all" else period
 
     def steps() -> Iterator[Step]:
         observed = False
@@ -111,23 +119,24 @@ def prepare_maiac(
     return deliver(frame, layers, steps(), output)
 
 
-def _find_files(paths: PathLike | Sequence[PathLike]) -> list[str]:
-    files = []
-    for path in expand(paths):
-        if not os.path.isdir(path):
-            files.append(path)
-        elif held := [
-            str(p) for p in sorted(Path(path).iterdir()) if p.suffix.lower() in (".hdf", ".tif", ".tiff")
-        ]:
-            files += held
-        else:
+def _find_files(paths: PathLike | Sequence[PathLike]) -> list[PathLike]:
+    """Of a folder or an archive, only the tiles and GeoTIFFs."""
+
+    def is_map(name: str) -> bool:
+        return name.lower().endswith((".hdf", ".tif", ".tiff")) and not name.startswith(".")
+
+    files: list[PathLike] = []
+    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        found = list_files(path)
+        if os.path.isdir(path) and not (found := [file for file in found if is_map(file_name(file))]):
             raise InputError(f"{path}: holds no .hdf or .tif file")
-    return expand(files)
+        files += found
+    return [member for file in expand(files) for member in unpack(file, is_map)]
 
 
 def _survey(
-    files: list[str], wavelength: int | None, band: str | None, first_date: Any, progress: Progress
-) -> tuple[dict[np.datetime64, list[MaiacDay]], list[Grid], int | None]:
+    files: list[PathLike], wavelength: int | None, band: str | None, first_date: Any, progress: Progress
+) -> tuple[dict[np.datetime64, list[MaiacDay]], list[Lattice], int | None]:
     try:
         first_date = None if first_date is None else np.datetime64(first_date, "D")
         if first_date is not None and not np.datetime64("1900") < first_date < np.datetime64("2200"):
@@ -135,7 +144,7 @@ def _survey(
     except ValueError:
         raise InputError(f"the first date is written 2022-01-31, not {first_date!s}") from None
     days: dict[np.datetime64, list[MaiacDay]] = defaultdict(list)
-    grids: dict[object, Grid] = {}
+    grids: dict[object, Lattice] = {}
     for done, path in enumerate(files):
         progress("reading headers", done, len(files))
         for day in list_days(path, wavelength, band, first_date):
@@ -147,16 +156,15 @@ def _survey(
 
 
 def _period_edges(first: np.datetime64, last: np.datetime64, period: str) -> np.ndarray:
-    if period == "month":
-        months = np.arange(first.astype("datetime64[M]"), last.astype("datetime64[M]") + 2)
-        return months.astype("datetime64[D]")
-    if period == "week":
-        return np.arange(np.busday_offset(first, 0, "backward", weekmask="Mon"), last + 8, 7)
-    return np.arange(first, last + 2)
+    """Weeks start on Monday, as the paper's do."""
+    monday = np.busday_offset(first, 0, "backward", weekmask="Mon")
+    days = np.arange(first, last + 1)
+    periods = Periods(period, days, None if parse_period(period).count % 168 else monday)
+    return np.unique([periods.start(days), periods.start(days, 1)]).astype("datetime64[D]")
 
 
 def _layout(
-    grid: Grid, starts: np.ndarray, period: str, wavelength: int | None
+    grid: Lattice, starts: np.ndarray, period: str, wavelength: int | None
 ) -> tuple[xr.Dataset, dict[str, Layer]]:
     assert grid.crs is not None
     y, x = ("latitude", "longitude") if grid.crs.is_geographic else ("y", "x")
@@ -170,7 +178,11 @@ def _layout(
     aod = mapped | ({"wavelength_nm": wavelength} if wavelength else {})
     layers = {"aod": Layer(dims, np.float32, aod | {"long_name": "MAIAC aerosol optical depth"})}
     if period != "day":
-        layers["n_days"] = Layer(dims, np.int8, mapped | {"long_name": "days observed"})
+        layers["n_days"] = Layer(
+            dims,
+            np.int8 if period in ("week", "month") else np.int16,
+            mapped | {"long_name": "days observed"},
+        )
     if period == "week":
         layers["aod_monthly"] = Layer(dims, np.float32, aod | {"long_name": "mean AOD of the week's month"})
     return xr.Dataset({"crs": ((), np.int32(0), grid.crs.to_cf())}, coords), layers

@@ -1,4 +1,4 @@
-"""Grid search over the training's settings: Li et al. (2020), section 3.5."""
+"""Lattice search over the training's settings: Li et al. (2020), section 3.5."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,12 +11,12 @@ import xarray as xr
 from pyaod._files import PathLike
 from pyaod._kernels.execution import choose_execution
 from pyaod.errors import InputError
+from pyaod.grids._dataset import open_gridded
 from pyaod.imputation._cube import Cube
 from pyaod.imputation._impute import METHODS, check_method
 from pyaod.imputation._output import Progress, silent
 from pyaod.imputation._training import Training, require_count, require_torch
 from pyaod.imputation._window import MIN_SAMPLES, Window
-from pyaod.io._raster_netcdf import open_gridded
 
 
 def search_training(

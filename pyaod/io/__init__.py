@@ -4,15 +4,18 @@ from typing import TYPE_CHECKING
 
 from pyaod._lazy import lazy_names
 from pyaod.io._aeronet import read_aeronet
-from pyaod.io._points import TableFormat, read_points, write_points
+from pyaod.io._csv import write_points
+from pyaod.io._points import read_points
 from pyaod.io._result import open_result, save_result
+from pyaod.io._table_format import TableFormat
 
 if TYPE_CHECKING:
-    from pyaod.products import read_aod
+    from pyaod.products import Hints, read_aod
     from pyaod.sensors._open import open_scene
     from pyaod.sensors.misr._aerosol import read_misr_aod
 
 __all__ = [
+    "Hints",
     "TableFormat",
     "open_result",
     "open_scene",
@@ -28,6 +31,7 @@ __all__ = [
 __getattr__ = lazy_names(
     __name__,
     {
+        "Hints": "pyaod.products",
         "open_scene": "pyaod.sensors._open",
         "read_aod": "pyaod.products",
         "read_misr_aod": "pyaod.sensors.misr._aerosol",

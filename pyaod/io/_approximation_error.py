@@ -7,7 +7,7 @@ import numpy as np
 
 from pyaod._files import PathLike, atomic_output
 from pyaod.errors import InputError
-from pyaod.io._text import container, read_lines
+from pyaod.io._documents import read_json
 
 Errors = dict[tuple[str, int], tuple[np.ndarray, np.ndarray]]
 """By region and month: the mean and covariance in ln(1 + reflectance), in four rising bands."""
@@ -40,10 +40,7 @@ def find_region(latitude: np.ndarray, longitude: np.ndarray) -> str:
 
 
 def _load(path: PathLike) -> dict[str, Any]:
-    try:
-        content = json.loads("".join(read_lines(path))) if container(path) in ("text", "gzip") else None
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid JSON ({error})") from error
+    content = read_json(path)
     if not isinstance(content, dict):
         raise InputError(f"{path}: is not a JSON file of approximation errors")
     declared = str(content.pop("pyaod_format", _FORMAT))

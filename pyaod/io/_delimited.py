@@ -13,16 +13,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyaod import _limits as limits
 from pyaod._files import PathLike
 from pyaod.errors import InputError
 from pyaod.io._numbers import MISSING_WORDS, decimal_evidence, parse_numbers
-from pyaod.io._text import container, read_lines, read_sheets
+from pyaod.io._text import check_limits, container, read_lines
+from pyaod.io._workbook import read_sheets
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN_LINES = 200
 # A chunk of this size stays in the processor's cache while it is checked and parsed.
-_CHUNK_LINES, _CHUNK_FIELDS = 20_000, 450_000
-_SAMPLE_ROWS = 50
+_CHUNK_LINES, _CHUNK_FIELDS, _CHUNK_CHARACTERS = 20_000, 450_000, 2**24
+_SAMPLE_ROWS, _SCORED_CHARACTERS = 50, 20_000
 _STARTS_NUMBER = re.compile(r"\W?\d")
 
 # Says how much a row looks like the header that is sought; 0 for not at all.
@@ -40,6 +42,7 @@ class RawTable:
     header_line: int
     delimiter: str
     decimal: str | None
+    units: list[str]
     sheet: str | None = None
     sheet_rows: list[list[str]] | None = None
 
@@ -57,6 +60,14 @@ class RawTable:
             first += len(chunk)
         parts = [part for part in parts if len(part)]
         return pd.concat(parts) if parts else self._from_rows([], wanted)
+
+    def first_rows(self, count: int) -> list[list[str]]:
+        if self.sheet_rows is not None:
+            rows: Iterable[list[str]] = map(_trim, islice(self.sheet_rows, self.header_line, None))
+        else:
+            lines = islice(read_lines(self.path), self.header_line, None)
+            rows = (split_line(line, self.delimiter) for line in lines)
+        return list(islice(filter(None, rows), count))
 
     def numbers(self, cells: pd.DataFrame, position: int) -> np.ndarray:
         """One loaded column as floats, with NaN for blanks and fill values."""
@@ -107,7 +118,7 @@ class RawTable:
         n_columns, kept, note = len(self.columns), {}, None
         for line, row in rows:
             filled = _trim(row)
-            if not filled or filled == self.columns:
+            if not filled or (len(filled) == n_columns and _names(filled) == self.columns):
                 continue
             if len(filled) == 1 and n_columns > 2 and not re.fullmatch(r"[-+\d:/.T ]+", filled[0]):
                 note = note if filled[0].startswith("#") else note or (line, filled[0])
@@ -136,20 +147,23 @@ def find_tables(path: PathLike, score: HeaderScore, decimal: str | None = None) 
     if kind == "workbook":
         found = [_in_sheet(path, title, rows, score, decimal) for title, rows in read_sheets(path).items()]
     elif kind in ("text", "gzip"):
-        found = [_in_text(path, score, decimal)]
+        check_limits(path)
+        found = [find_in_text(path, score, decimal)]
     else:
         raise InputError(f"{path}: is a {kind} file, not a table")
     return [table for table in found if table is not None]
 
 
-def _in_text(path: PathLike, score: HeaderScore, decimal: str | None) -> RawTable | None:
-    lines = [line[:100_000] for line in islice(read_lines(path), _HEADER_WITHIN_LINES + _SAMPLE_ROWS)]
+def find_in_text(path: PathLike, score: HeaderScore, decimal: str | None) -> RawTable | None:
+    whole_lines = _take(read_lines(path), _HEADER_WITHIN_LINES + _SAMPLE_ROWS)
+    # The start of a line is enough to tell a header.
+    lines = [line[:_SCORED_CHARACTERS] for line in whole_lines]
     best: tuple[float, int, str, list[list[str]]] = (0, 0, "", [])
     for delimiter in _DELIMITERS:
         # Spaces also part the words of titles, so they are the last resort.
         if not any(delimiter in line for line in lines) or (delimiter == " " and best[0] >= 1):
             continue
-        rows = [_trim(next(_split([line.rstrip("\n")], delimiter), [])) for line in lines]
+        rows = [split_line(line, delimiter) for line in lines]
         value, position = _best_row(rows, score)
         if value > best[0] and (delimiter != " " or value >= 1 or not best[0]):
             best = (value, position, delimiter, rows)
@@ -157,12 +171,16 @@ def _in_text(path: PathLike, score: HeaderScore, decimal: str | None) -> RawTabl
     if not value:
         return None
     decimal = decimal or decimal_evidence(cell for row in rows[position + 1 :] for cell in row)
+    rows[: position + 2] = [split_line(line, delimiter) for line in whole_lines[: position + 2]]
     names = _names(rows[position])
+    limits.TABLE_COLUMNS.check(len(names), path)
     # Last columns with no name are columns all the same, if the first row fills them.
     if delimiter != " " and (first := rows[position + 1 : position + 2]):
-        width = len(next(_split([lines[position].rstrip("\n")], delimiter)))
+        width = len(_cells(whole_lines[position], delimiter))
         names += [""] * (width - len(names)) if len(first[0]) == width else []
-    return RawTable(str(path), path, rows[:position], names, _header_end(rows, position), delimiter, decimal)
+    end = _header_end(rows, position)
+    units = rows[position + 1] if end > position + 1 else []
+    return RawTable(str(path), path, rows[:position], names, end, delimiter, decimal, units)
 
 
 def _in_sheet(
@@ -174,7 +192,8 @@ def _in_sheet(
         return None
     name = f"{path}, sheet {title!r}"
     end = _header_end(head, position)
-    return RawTable(name, path, head[:position], head[position], end, "", decimal, title, rows)
+    units = head[position + 1] if end > position + 1 else []
+    return RawTable(name, path, head[:position], head[position], end, "", decimal, units, title, rows)
 
 
 def _header_end(rows: list[list[str]], position: int) -> int:
@@ -199,6 +218,18 @@ def _names(row: list[str]) -> list[str]:
     return [row[0].lstrip("# "), *row[1:]]
 
 
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, without the empty ones at its end."""
+    return _trim(_cells(line, delimiter))
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(_split([line.rstrip("\n")], delimiter), [])
+    except csv.Error:
+        return []
+
+
 def _split(lines: list[str], delimiter: str) -> Any:
     if delimiter == " ":
         lines = [line.strip() + "\n" for line in lines]
@@ -212,11 +243,22 @@ def _trim(row: list[str]) -> list[str]:
     return cells
 
 
+def _take(lines: Iterator[str], count: int) -> list[str]:
+    """That many lines, or fewer if they are long."""
+    chunk: list[str] = []
+    size = 0
+    while size < _CHUNK_CHARACTERS and (some := list(islice(lines, min(32, count - len(chunk))))):
+        chunk += some
+        size += sum(map(len, some))
+    return chunk
+
+
 def _next_chunk(lines: Iterator[str], count: int) -> list[str]:
-    """The next lines, ending outside any quoted field."""
-    chunk = list(islice(lines, count))
+    """The next lines, ending outside any quoted field. A quote that is never closed is not followed far."""
+    chunk, added = _take(lines, count), 0
     n_quotes = sum(line.count('"') for line in chunk if '"' in line)
-    while n_quotes % 2 and (line := next(lines, None)) is not None:
+    while n_quotes % 2 and added < limits.LINE_LENGTH.most and (line := next(lines, None)) is not None:
         chunk.append(line)
         n_quotes += line.count('"')
+        added += len(line)
     return chunk

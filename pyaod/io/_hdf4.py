@@ -1,16 +1,12 @@
 """Reading of HDF4 files, safe against damaged ones.
 
 The HDF4 library trusts the offsets and lengths in a file, so a damaged one can crash or hang it. It is
-not thread-safe either. It therefore runs in a process of its own, at the cost of one interpreter start.
+not thread-safe either. It therefore runs in a process of its own.
 """
 
-import io
-import json
 import os
 import re
 import shutil
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -20,13 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from pyaod._files import ALWAYS_BELIEVED_VALUES, BEST_COMPRESSION, PathLike, too_much_declared
-from pyaod.errors import InputError
+from pyaod._files import ALWAYS_BELIEVED_VALUES, BEST_COMPRESSION, PathLike
 from pyaod.io._hdf4_integrity import read_index, verify_checksums
-
-_WORKER = Path(__file__).with_name("_hdf4_worker.py")
-_TIME_LIMIT_SECONDS = 120
-_TOO_LARGE_STATUS = 4
+from pyaod.io._hdf4_process import ask_worker
 
 
 @dataclass(frozen=True)
@@ -38,12 +30,13 @@ class Hdf4Content:
     inventory: str
     file_attributes: dict[str, Any]
     shapes: dict[str, list[int]]  # of every field in the file, read or not
+    dimensions: dict[str, list[str]]
     grid_attributes: dict[str, dict[str, Any]]
     columns: dict[str, list[Any]]  # empty where the file lacks one
 
     def metadata(self, name: str) -> str | None:
         """Return the value of an object in the inventory, such as SHORTNAME."""
-        pattern = rf'\bOBJECT\s*=\s*{name}\s.*?\bVALUE\s*=\s*"?([\w.-]+)'
+        pattern = rf'\bOBJECT\s*=\s*{name}\s.*?\bVALUE\s*=\s*"?([\w.:-]+)'
         match = re.search(pattern, self.inventory, re.DOTALL)
         return match[1] if match else None
 
@@ -70,38 +63,12 @@ def read_hdf4(
         "columns": list(columns),
         "most_values": max(ALWAYS_BELIEVED_VALUES, BEST_COMPRESSION * os.path.getsize(path) // 2),
     }
-    with np.load(io.BytesIO(_run_worker(path, json.dumps(request)))) as archive:
-        fields = dict(archive)
-    header = json.loads(fields.pop("header").tobytes())
+    with _plain_name(path) as name:
+        header, fields = ask_worker(request | {"path": name}, path)
     unread_chunks = set(header.pop("unread_chunks"))
     if verify and fields:
         verify_checksums(path, elements, unread_chunks)
     return Hdf4Content(fields, **header)
-
-
-def _run_worker(path: PathLike, request: str) -> bytes:
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
-    with _plain_name(path) as name:
-        try:
-            worker = subprocess.run(
-                [sys.executable, "-P", _WORKER, name, request],
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                env=environment,
-                timeout=_TIME_LIMIT_SECONDS,
-            )
-        except subprocess.TimeoutExpired:
-            raise InputError(f"{path}: the file is damaged (the HDF4 library hangs on it)") from None
-
-    # Python's own status for an uncaught exception: the installation is at fault, not the file.
-    if worker.returncode == 1:
-        last_line = worker.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        raise RuntimeError(f"the HDF4 reader could not run: {last_line}")
-    if worker.returncode == _TOO_LARGE_STATUS:
-        raise too_much_declared(path)
-    if worker.returncode != 0:
-        raise InputError(f"{path}: the file is damaged (the HDF4 library cannot read it)")
-    return worker.stdout
 
 
 @contextmanager

@@ -1,11 +1,11 @@
-"""A script: `_hdf4_worker.py FILE REQUEST` writes what the JSON request names as a NumPy archive.
+"""A script that answers each line of JSON with a length, a JSON header, and the arrays that it lists.
 
 It imports nothing from pyaod, so that it starts quickly. See `_hdf4.py` for why it is a process.
 """
 
-import io
 import json
 import math
+import os
 import sys
 from typing import Any
 
@@ -19,8 +19,8 @@ from pyhdf.VS import VS
 _UNREADABLE_STATUS, _TOO_LARGE_STATUS = 3, 4
 
 
-def _read(path: str, request: dict[str, Any]) -> bytes:
-    file = SD(path)
+def _read(request: dict[str, Any]) -> tuple[dict[str, Any], list[np.ndarray]]:
+    file = SD(request["path"])
     present = file.datasets()
     fields = {name: file.select(name) for name in request["fields"] if name in present}
     file_attributes = file.attributes()
@@ -31,6 +31,7 @@ def _read(path: str, request: dict[str, Any]) -> bytes:
         "attributes": {name: field.attributes() for name, field in fields.items()},
         "file_attributes": file_attributes,
         "shapes": {name: description[1] for name, description in present.items()},
+        "dimensions": {name: present[name][0] for name in fields},
     }
     rows = slice(*request["rows"]) if request["rows"] else None
     shapes = [present[name][1] for name in fields]
@@ -39,14 +40,24 @@ def _read(path: str, request: dict[str, Any]) -> bytes:
         sys.exit(_TOO_LARGE_STATUS)
     arrays: dict[str, Any] = {name: _values(field, present[name][1], rows) for name, field in fields.items()}
 
-    container = HDF(path)
-    tables, groups = VS(container), V(container)
-    header["grid_attributes"] = {grid: _grid_attributes(groups, tables, grid) for grid in request["grids"]}
-    header["columns"] = {column: _column(tables, table, column) for table, column in request["columns"]}
-    header["unread_chunks"] = _unread_chunks(tables, rows) if rows else []
-    archive = io.BytesIO()
-    np.savez(archive, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
-    return archive.getvalue()
+    header["arrays"] = [(name, values.shape, values.dtype.str) for name, values in arrays.items()]
+    header |= {"grid_attributes": {}, "columns": {}, "unread_chunks": []}
+    # The library remembers a file by its name until all its handles are closed, so the process ends with
+    # them.
+    header["is_closed"] = not (request["grids"] or request["columns"] or rows)
+    if header["is_closed"]:
+        for field in fields.values():
+            field.endaccess()
+        file.end()
+    else:
+        container = HDF(request["path"])
+        tables, groups = VS(container), V(container)
+        header["grid_attributes"] = {
+            grid: _grid_attributes(groups, tables, grid) for grid in request["grids"]
+        }
+        header["columns"] = {column: _column(tables, table, column) for table, column in request["columns"]}
+        header["unread_chunks"] = _unread_chunks(tables, rows) if rows else []
+    return header, list(arrays.values())
 
 
 def _values(field: Any, shape: tuple[int, ...], rows: slice | None) -> np.ndarray:
@@ -97,9 +108,15 @@ def _unread_chunks(tables: Any, rows: slice) -> list[int]:
 
 
 if __name__ == "__main__":
-    try:
-        content = _read(sys.argv[1], json.loads(sys.argv[2]))
-    except Exception:
-        # On a damaged file pyhdf raises almost any type, MemoryError among them.
-        sys.exit(_UNREADABLE_STATUS)
-    sys.stdout.buffer.write(content)
+    # Whatever the library prints must not mix with the answers.
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    for line in sys.stdin:
+        try:
+            described, values = _read(json.loads(line))
+            text = json.dumps(described).encode()
+        except Exception:
+            # On a damaged file pyhdf raises almost any type, MemoryError among them.
+            sys.exit(_UNREADABLE_STATUS)
+        answers.writelines([len(text).to_bytes(8, "little"), text, *(each.tobytes() for each in values)])
+        answers.flush()

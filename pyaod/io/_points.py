@@ -1,41 +1,34 @@
-"""Users' own tables of points, and the CSV files that pyaod writes."""
+"""Users' own tables of points."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from pyaod._files import PathLike, atomic_output
+from pyaod._files import PathLike
+from pyaod._guesses import report_guess
 from pyaod.errors import InputError
+from pyaod.io._aod_names import is_aod
 from pyaod.io._delimited import RawTable, find_tables
+from pyaod.io._fills import are_counts, drop_aod_fills
+from pyaod.io._inputs import unwrap
+from pyaod.io._preamble import stated_fills, stated_place
+from pyaod.io._role_values import read_roles
 from pyaod.io._roles import (
+    DATED,
     TEXT_ROLES,
     assign_roles,
     find_column,
-    find_roles,
+    header_score,
     list_columns,
-    read_roles,
     require_column,
 )
+from pyaod.io._table_format import TableFormat
+from pyaod.io._wide import WIDE_ADVICE, index_sites, place_by_name, read_wide
 
-_FORMULA = re.compile(r"^(?='*[-=+@\t\r])")
-
-
-@dataclass(frozen=True, kw_only=True)
-class TableFormat:
-    """What a table cannot always say about itself.
-
-    `columns` maps a role (site, time, date, latitude, longitude, elevation) to a column's name.
-    `date_order` is "dmy", "mdy" or "ymd"; `decimal` is "." or ","; `sheet` is a workbook's sheet.
-    """
-
-    columns: Mapping[str, str] = field(default_factory=dict)
-    date_order: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
+POSITION = ("latitude", "longitude")
 
 
 def read_points(
@@ -45,7 +38,7 @@ def read_points(
     require: Sequence[str] = ("time", "latitude", "longitude"),
     table_format: TableFormat | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV (either may be gzipped) or .xlsx table with a row for each observation.
+    """Read a CSV, TSV or .xlsx table with a row for each observation. It may be compressed or in an archive.
 
     The result has those of `site`, `time` (UTC), `latitude`, `longitude` and `elevation` that the file has,
     then the `values` as floats, under the names given; by default, every other column of numbers.
@@ -53,44 +46,94 @@ def read_points(
     """
     table_format = table_format or TableFormat()
     names = [values] if isinstance(values, str) else list(values or ())
-    table = find_point_table(path, names, table_format)
-    return load_points(table, None if values is None else names, require, table_format)
+    parts = []
+    for file in unwrap(path):
+        table = find_point_table(file, names, table_format)
+        parts.append(load_points(table, None if values is None else names, require, table_format))
+        name_by_position(parts[-1])
+        for name in filter(is_aod, parts[-1].select_dtypes(float)):
+            aod = parts[-1][name].to_numpy(copy=True)
+            if not are_counts(aod):
+                drop_aod_fills(aod, table.name)
+                parts[-1][name] = aod
+    points = pd.concat(parts, ignore_index=True)
+    points.attrs = {}
+    return points
 
 
 def load_points(
-    table: RawTable, values: Sequence[str] | None, require: Sequence[str], table_format: TableFormat
+    table: RawTable,
+    values: Sequence[str] | None,
+    require: Sequence[str],
+    form: TableFormat,
+    position: tuple[float, float] | None = None,
+    with_times: bool = True,
 ) -> pd.DataFrame:
-    roles = assign_roles(table, table_format.columns)
+    """`position` places a table that does not say where it is. attrs may give a `pixel_size_km`."""
+    sites = read_site_list(form)
+    # In a table with a column for each station, no column has the value's name.
+    is_unnamed = values is None or (len(values) == 1 and find_column(table.columns, values[0]) is None)
+    points = read_wide(table, form, sites) if is_unnamed else None
+    if points is not None:
+        return points.rename(columns={"value": values[0] if values else "aod"})
+    roles = assign_roles(table, form.columns)
+    roles = {role: at for role, at in roles.items() if with_times or role in ("site", *POSITION)}
+    may_be_wide = bool(roles.keys() & DATED) and not roles.keys() & {"site", *POSITION}
+    if values and is_unnamed and may_be_wide:
+        raise InputError(
+            f"{table.name}: no single column is named {values[0]!r}; it has {list_columns(table)}; "
+            f"{WIDE_ADVICE}"
+        )
     positions = {name: require_column(table, name) for name in values or ()}
     if values is None:
         positions = _other_columns(table, set(roles.values()))
-
     texts = {roles[role] for role in TEXT_ROLES if role in roles}
     cells = table.load([*roles.values(), *positions.values()], texts)
-    points = read_roles(table, cells, roles, table_format.date_order)
-    name_by_position(points)
+    points = read_roles(table, cells, roles, form)
+    if sites is not None and "site" in points:
+        place_by_name(points, sites)
+    if not points.columns.isin(POSITION).any():
+        _place_whole_table(points, table, position)
     for role in require:
         if role not in points:
+            elsewhere = ", or give a --site-list" if role in POSITION and "site" in points else ""
             raise InputError(
-                f"{table.name}: no column gives the {role}; name it with --column {role}=NAME "
+                f"{table.name}: no column gives the {role}; name it with --column {role}=NAME{elsewhere} "
                 f"(it has {list_columns(table)})"
             )
-    for name, position in positions.items():
-        if values is not None or _holds_numbers(table, cells, position):
-            points[name] = table.numbers(cells, position)
+    fills = stated_fills(table.preamble)
+    for name, at in positions.items():
+        if values is not None or _holds_numbers(table, cells, at):
+            numbers = table.numbers(cells, at)
+            points[name] = np.where(np.isin(numbers, fills), np.nan, numbers)
     return points.reset_index(drop=True)
+
+
+def _place_whole_table(points: pd.DataFrame, table: RawTable, position: tuple[float, float] | None) -> None:
+    if place := stated_place(table.preamble):
+        position, points.attrs["pixel_size_km"] = (place.latitude, place.longitude), place.size_km
+        report_guess(table.name, f"is placed at {_position_name(*position)} by the lines above its header")
+    if position is not None:
+        points["latitude"], points["longitude"] = map(float, position)
+
+
+def check_position(position: tuple[float, float] | None) -> None:
+    if position is not None and not (
+        len(position) == 2 and abs(position[0]) <= 90 and abs(position[1]) <= 180
+    ):
+        raise InputError(f"a position (--position) is latitude,longitude in degrees, not {position}")
+
+
+def read_site_list(form: TableFormat) -> pd.DataFrame | None:
+    if form.site_list is None:
+        return None
+    plain = TableFormat(decimal=form.decimal)
+    return index_sites([read_points(form.site_list, (), require=("site", *POSITION), table_format=plain)])
 
 
 def find_point_table(path: PathLike, names: Sequence[str], table_format: TableFormat) -> RawTable:
     """The table whose header has the most of these names and of the usual ones."""
-    wanted = [*names, *table_format.columns.values()]
-
-    def score(row: list[str]) -> float:
-        words = sum(bool(re.match(r"[^\W\d]", cell)) for cell in row)
-        known = len(find_roles(row)) + sum(find_column(row, name) is not None for name in wanted)
-        # Among rows with as many known names, the widest is the header and the others are titles.
-        return known + words / (words + 1)
-
+    score = partial(header_score, wanted=[*names, *table_format.columns.values()])
     tables = find_tables(path, score, table_format.decimal)
     if not tables:
         raise InputError(f"{path}: no table found; it needs a header that names two or more columns")
@@ -129,34 +172,11 @@ def name_by_position(points: pd.DataFrame) -> None:
         return
     if "site" not in points:
         points.insert(0, "site", "")
-    places = points.loc[points["site"] == "", ["latitude", "longitude"]].dropna()
-    points.loc[places.index, "site"] = [_position_name(*place) for place in places.to_numpy().tolist()]
+    places = points.loc[points["site"] == "", ["latitude", "longitude"]].dropna().to_numpy(float) @ [1, 1j]
+    codes, distinct = pd.factorize(places)
+    names = np.array([_position_name(place.real, place.imag) for place in distinct.tolist()], object)
+    points.loc[(points["site"] == "") & points[list(POSITION)].notna().all(axis=1), "site"] = names[codes]
 
 
 def _position_name(latitude: float, longitude: float) -> str:
     return f"{abs(latitude):.4f}{'NS'[int(latitude < 0)]} {abs(longitude):.4f}{'EW'[int(longitude < 0)]}"
-
-
-def write_points(points: pd.DataFrame, path: PathLike) -> None:
-    """Write a table as UTF-8 CSV, whole or not at all, with times in ISO 8601 UTC.
-
-    Text that a spreadsheet would run as a formula gets a leading apostrophe, which `read_points` removes.
-    """
-    columns = {}
-    for name, column in points.items():
-        if column.dtype.kind == "M":
-            times = pd.to_datetime(column, utc=True).dt.round("s").dt.tz_localize(None).to_numpy()
-            text = np.datetime_as_string(times, unit="s", timezone="UTC")
-            column = pd.Series(np.where(np.isnat(times), "", text), column.index)
-        elif column.dtype.kind == "O":
-            column = column.map({cell: _guard(cell) for cell in column.dropna().unique()})
-        elif column.dtype == np.float64:
-            # Fewer digits than a float has hide the rounding of its arithmetic.
-            column = column.map("{:.10g}".format, na_action="ignore")
-        columns[_guard(name)] = column
-    with atomic_output(path) as temporary:
-        pd.DataFrame(columns).to_csv(temporary, index=False, lineterminator="\n", errors="replace")
-
-
-def _guard(cell: object) -> object:
-    return _FORMULA.sub("'", cell.replace("\r", " ")) if isinstance(cell, str) else cell

@@ -3,14 +3,12 @@
 `aod` is (record, channel), NaN where not measured, and `channels` are rising wavelengths in nm.
 """
 
-import re
-
 import numpy as np
 
 from pyaod.errors import InputError
+from pyaod.io._aod_names import WAVELENGTH_LIMITS
 
 INTERPOLATIONS = ("log-log", "angstrom", "angstrom-440-675", "quadratic")
-WAVELENGTH_LIMITS = (300, 2500)
 # Channels closer than this, in log wavelength, give a slope that is mostly noise.
 _LEAST_SPAN = 0.1
 # With no exponent, a channel stands in for a wavelength this near: 550 nm for MISR's 557.5.
@@ -24,16 +22,6 @@ def check_conversion(wavelength: float, interpolation: str) -> None:
     lowest, highest = WAVELENGTH_LIMITS
     if not lowest <= wavelength <= highest:
         raise InputError(f"the wavelength is in nm, from {lowest} to {highest}, not {wavelength:g}")
-
-
-def wavelength_in_name(name: str) -> float | None:
-    """The nm that a name such as aod_550, mean_AOD0558b or Optical_Depth_047 states."""
-    for digits in re.findall(r"(?<![\d.])\d{3,4}(?!\d)", name):
-        # MAIAC counts in hundredths of a micrometre.
-        value = int(digits) * (10 if len(digits) == 3 and digits[0] == "0" else 1)
-        if WAVELENGTH_LIMITS[0] <= value <= (WAVELENGTH_LIMITS[1] if f"{digits}nm" in name else 1700):
-            return float(value)
-    return None
 
 
 def fit_exponent(

@@ -6,9 +6,8 @@ import h5netcdf
 import numpy as np
 
 from pyaod._files import PathLike, atomic_output
-from pyaod._netcdf import check_format
+from pyaod._netcdf import open_own
 from pyaod.errors import InputError
-from pyaod.io._climatology import open_grid
 
 _DIMENSIONS = ("month", "band", "latitude", "longitude")
 _VARIABLES = {
@@ -70,8 +69,7 @@ def read_surface_prior(
     The variance is the mean of theirs in time, plus the spread of their means.
     """
     known = np.isfinite(latitude + longitude)
-    with open_grid(path) as dataset:
-        check_format(dataset, "surface-prior", str(path))
+    with open_own(path, "surface-prior") as dataset:
         months = dataset["month"].to_numpy().tolist()
         if month not in months:
             raise InputError(f"{path}: has no month {month}, only {', '.join(map(str, months))}")
@@ -91,8 +89,7 @@ def read_surface_prior(
 
 def prior_bands(path: PathLike) -> np.ndarray:
     """The wavelengths that the file is for, in nm."""
-    with open_grid(path) as dataset:
-        check_format(dataset, "surface-prior", str(path))
+    with open_own(path, "surface-prior") as dataset:
         return dataset["band"].to_numpy()
 
 

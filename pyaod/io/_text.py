@@ -1,23 +1,31 @@
-"""The lines of a text file, or the rows of a workbook, however it was saved."""
+"""The lines of a text file, however it was saved."""
 
 import codecs
-import datetime
 import gzip
 import html
+import io
+import os
 import re
-import warnings
 import zlib
-from collections.abc import Iterator
-from typing import IO
+from collections import deque
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import IO, Any
 
+from pyaod import _limits as limits
 from pyaod._files import PathLike, identify
 from pyaod.errors import InputError
 
 _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_KINDS = {_GZIP: "gzip", _ZIP: "workbook"} | dict.fromkeys(_TIFF, "tiff")
 _HEAD_BYTES = 4096
+_TELLING_CHARACTERS, _MARGIN = 2**27, 1.2
+_SURVEYED: deque[tuple[int, ...]] = deque(maxlen=8)
 _PAGE = re.compile(r"\A\s*<(!doctype|html|head|body|pre)\b|<br\s*/?>\s*$", re.IGNORECASE | re.MULTILINE)
-_BREAK = re.compile(r"<br\s*/?>[ \t]*\n?", re.IGNORECASE)
-_HIDDEN = re.compile(r"<(head|script|style)\b.*?</\1>|<!--.*?-->", re.IGNORECASE | re.DOTALL)
+_BREAK = re.compile(r"<br\s{0,9}/?>[ \t]*\n?", re.IGNORECASE)
+_HIDDEN = re.compile(r"<(head|script|style)\b|<!--", re.IGNORECASE)
 _TAG = re.compile(r"</?[a-z!][^<>\n]*>", re.IGNORECASE)
 
 
@@ -31,53 +39,131 @@ codecs.register_error("pyaod_windows", _as_windows_text)
 
 
 def container(path: PathLike) -> str:
-    """Return "text", "gzip" or "workbook", or else what `identify` calls a binary format."""
+    """Return "text", "gzip", "workbook" or "tiff", or else what `identify` calls a binary format."""
     try:
-        return _container_of_plain_file(path)
+        kind = identify(path)
     except InputError as error:
-        # Archives and web pages are no scenes, but they can be tables.
-        if not str(error).startswith((f"{path}: is a compressed", f"{path}: is an HTML")):
+        # Gzipped text, workbooks and web pages are no scenes, but they can be tables.
+        is_packed = str(error).startswith(f"{path}: is a compressed")
+        if not (is_packed or str(error).startswith(f"{path}: is an HTML")):
             raise
-        with open(path, "rb") as file:
-            head = file.read(4)
-        if head.startswith(b"BZh"):
+        if is_packed and not _first_bytes(path).startswith((_GZIP, _ZIP)):
             raise
-    return "gzip" if head.startswith(_GZIP) else "workbook" if head == _ZIP else "text"
+        kind = "unknown"
+    if kind != "unknown":
+        return kind
+    head = _first_bytes(path)
+    return next((name for start, name in _KINDS.items() if head.startswith(start)), "text")
+
+
+def _first_bytes(path: PathLike) -> bytes:
+    with open(path, "rb") as file:
+        return file.read(4)
+
+
+def is_text(path: PathLike) -> bool:
+    return container(path) in ("text", "gzip")
 
 
 def is_table(path: PathLike) -> bool:
-    kind = container(path)
-    return kind in ("gzip", "workbook") or (kind == "text" and not _is_tiff(path))
+    return container(path) in ("text", "gzip", "workbook")
 
 
-def _is_tiff(path: PathLike) -> bool:
-    with open(path, "rb") as file:
-        return file.read(3) in (b"II*", b"MM\0", b"II+")
+@contextmanager
+def _open_text(path: PathLike) -> Iterator[tuple[IO[str], IO[bytes]]]:
+    """The decoded text, and the file as it is stored."""
+    is_packed = container(path) == "gzip"
+    try:
+        with open(path, "rb") as stored:
+            binary: Any = gzip.GzipFile(fileobj=stored) if is_packed else stored
+            encoding = _encoding(binary.read(_HEAD_BYTES), path)
+            binary.seek(0)
+            errors = "pyaod_windows" if encoding.startswith("utf-8") else "strict"
+            with io.TextIOWrapper(binary, encoding, errors) as text:
+                yield text, stored
+    except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
+        raise InputError(f"{path}: the file is damaged or truncated ({error})") from error
 
 
-def _container_of_plain_file(path: PathLike) -> str:
-    kind = identify(path)
-    return "text" if kind == "unknown" else kind
+def read_document(path: PathLike, limit: limits.Limit = limits.DOCUMENT_LENGTH) -> str:
+    """The whole text."""
+    with _open_text(path) as (file, _):
+        text = file.read(limit.most + 1)
+    limit.check(len(text), path)
+    return text
+
+
+def _is_page(file: IO[str]) -> bool:
+    head = file.read(_HEAD_BYTES)
+    file.seek(0)
+    return bool(_PAGE.search(head))
+
+
+def _page_text(path: PathLike) -> IO[str]:
+    page, kept, position = read_document(path), [], 0
+    # One pattern from opening to closing would search the rest of the page again for each that is not closed.
+    while opening := _HIDDEN.search(page, position):
+        closing = re.compile(f"</{opening[1]}>" if opening[1] else "-->", re.IGNORECASE)
+        if not (end := closing.search(page, opening.end())):
+            break
+        kept.append(page[position : opening.start()])
+        position = end.end()
+    text = _TAG.sub("", _BREAK.sub("\n", "".join(kept) + page[position:]))
+    return io.TextIOWrapper(io.BytesIO(f"{html.unescape(text)}\n".encode(errors="replace")), "utf-8")
 
 
 def read_lines(path: PathLike) -> Iterator[str]:
     """Yield decoded lines. A web page yields its text."""
-    opener = gzip.open if container(path) == "gzip" else open
-    try:
-        with opener(path, "rb") as binary:
-            encoding = _encoding(binary.read(_HEAD_BYTES), path)
-        errors = "pyaod_windows" if encoding.startswith("utf-8") else "strict"
-        file: IO[str]
-        with opener(path, "rt", encoding=encoding, errors=errors) as file:
-            is_page = _PAGE.search(file.read(_HEAD_BYTES))
-            file.seek(0)
-            if is_page:
-                text = _TAG.sub("", _BREAK.sub("\n", _HIDDEN.sub("", file.read())))
-                yield from (html.unescape(line) + "\n" for line in text.split("\n"))
-            else:
-                yield from file
-    except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
-        raise InputError(f"{path}: the file is damaged or truncated ({error})") from error
+    longest = limits.LINE_LENGTH.most
+    with _open_text(path) as (file, _):
+        for line in iter(partial((_page_text(path) if _is_page(file) else file).readline, longest + 2), ""):
+            if len(line) > longest + 1:
+                limits.LINE_LENGTH.check(len(line), path)
+            yield line
+
+
+def survey(path: PathLike, words: Collection[str] = ()) -> Iterator[tuple[int, str]]:
+    """Check a text against the limits, far faster than it is parsed. Yield the lines that hold a word."""
+    size, n_lines, n_characters, rest = os.path.getsize(path), 0, 0, ""
+    with _open_text(path) as (file, stored):
+        source = _page_text(path) if _is_page(file) else file
+        while block := source.read(limits.LINE_LENGTH.most):
+            n_characters += len(block)
+            limits.LINE_LENGTH.check(len(rest) + len(block.partition("\n")[0]), path)
+            text, newline, rest = (rest + block).rpartition("\n")
+            yield from _lines_with(words, text + newline, n_lines)
+            n_lines += block.count("\n")
+            # Where the start of a file shows that it is far too long, the rest is not waited for.
+            is_telling = n_characters > _TELLING_CHARACTERS and source is file
+            ahead = max(1, size / max(stored.tell(), 1) / _MARGIN) if is_telling else 1
+            limits.TABLE_ROWS.check(n_lines * ahead, path, "split it")
+            limits.TEXT_LENGTH.check(n_characters * ahead, path, "split it")
+            limits.check_unpacked(limits.TEXT_LENGTH, n_characters, size, path)
+    _SURVEYED.append(_identity(path))
+
+
+def check_limits(path: PathLike) -> None:
+    """As `survey`, unless that has just passed the file."""
+    if _identity(path) not in tuple(_SURVEYED):
+        list(survey(path))
+
+
+def _identity(path: PathLike) -> tuple[int, ...]:
+    status = os.stat(path)
+    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _lines_with(words: Collection[str], text: str, n_before: int) -> Iterator[tuple[int, str]]:
+    starts = {}
+    for word in words:
+        end = 0
+        while (found := text.find(word, end)) >= 0:
+            end = text.index("\n", found) + 1
+            starts[text.rfind("\n", 0, found) + 1] = end
+    counted = 0
+    for start in sorted(starts):
+        n_before, counted = n_before + text.count("\n", counted, start), start
+        yield n_before + 1, text[start : starts[start]]
 
 
 def _encoding(head: bytes, path: PathLike) -> str:
@@ -93,34 +179,3 @@ def _encoding(head: bytes, path: PathLike) -> str:
     if even or odd:
         raise InputError(f"{path}: is a binary file, not a table")
     return "utf-8-sig"
-
-
-def read_sheets(path: PathLike) -> dict[str, list[list[str]]]:
-    """The cells of every sheet of an .xlsx workbook, as text. A formula gives its stored value."""
-    import openpyxl
-
-    try:
-        with open(path, "rb") as file, warnings.catch_warnings():
-            # They concern styles and extensions, which are not read.
-            warnings.simplefilter("ignore")
-            workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets = {}
-            for sheet in workbook.worksheets:
-                # Some programs declare too small a range.
-                sheet.reset_dimensions()
-                sheets[sheet.title] = [[_cell_text(cell) for cell in row] for row in sheet.values]
-            return sheets
-    except MemoryError:
-        raise
-    except Exception as error:
-        # Damage surfaces from the zip and XML parsers under almost any exception type.
-        raise InputError(f"{path}: is not a sound .xlsx workbook; if it is an archive, unpack it") from error
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, datetime.datetime):
-        return value.isoformat().removesuffix("T00:00:00")
-    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", repr(value)):
-        # A fourth decimal shows that the point does not group thousands.
-        return f"{value!r}0"
-    return "" if value is None else str(value)

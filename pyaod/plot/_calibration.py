@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter
 
 from pyaod._files import PathLike
 from pyaod._sphere import EARTH_RADIUS_KM
-from pyaod.fusion._periods import parse_date
+from pyaod.grids._periods import parse_date
 from pyaod.plot._figure import finish, panel_grid
 from pyaod.plot._frame import _format_longitude
 from pyaod.retrieval._calibration import Calibration, count_overpasses, open_calibration, unwrapped

@@ -1,23 +1,31 @@
 """Maps and tables for other programs: KMZ, GeoTIFF and CSV."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pyaod._files import PathLike, atomic_output
-from pyaod.errors import InputError, MissingExtraError
+from pyaod import _limits as limits
+from pyaod._files import PathLike
+from pyaod._suffixes import GEOTIFF, KMZ, TABLE, suffix_of
+from pyaod.errors import InputError
+from pyaod.grids._boxes import Bounds, inside
+from pyaod.grids._raster import is_even, make_raster
 from pyaod.io import TableFormat, read_points, write_points
+from pyaod.io._aod_names import is_aod
+from pyaod.io._csv import write_pieces
+from pyaod.io._points import name_by_position
 from pyaod.io._text import is_table
-from pyaod.plot._figure import time_label
-from pyaod.plot._kmz import write_kmz
-from pyaod.plot._raster import Raster, make_raster
-from pyaod.products import Field, Selection, Source, read_fields
+from pyaod.products import Field, Hints, Selection, Source, each_source, read_fields
+from pyaod.products._selection import select
+from pyaod.products._sources import source_label
+from pyaod.products._tables import column_as_aod
+from pyaod.products._write_geotiff import write_geotiff
 
-_FORMATS = (".kmz", ".tif", ".tiff", ".csv")
-_BANDS = ("aod", "aod_sd", "imputed")
+_FORMATS = (*KMZ, *GEOTIFF, *TABLE)
 
 
 def export(
@@ -26,85 +34,99 @@ def export(
     *,
     variable: str | None = None,
     time: str | None = None,
+    bounds: Bounds | None = None,
     best_quality: bool = False,
     sites: pd.DataFrame | None = None,
     table_format: TableFormat | None = None,
+    hints: Hints | None = None,
 ) -> None:
-    """Write anything that `read_aod` reads as KMZ, GeoTIFF or CSV, by the suffix of `path`.
+    """Write anything that `read_aod` reads as KMZ, GeoTIFF or a table, by the suffix of `path`.
 
-    `time` chooses from a series. `sites`, a table such as `read_aeronet` gives, adds placemarks to a KMZ.
-    A table of points becomes placemarks itself.
+    `variable`, `time`, `bounds`, `best_quality`, `table_format` and `hints` are as for `read_aod`. `sites`, a
+    table such as `read_aeronet` gives, adds placemarks to a KMZ. A table of points becomes placemarks itself.
     """
-    suffix = Path(path).suffix.lower()
+    suffix = suffix_of(path)
     if suffix not in _FORMATS:
         raise InputError(f"{path}: the name must end in one of {', '.join(_FORMATS)}")
-    if sites is not None and suffix != ".kmz":
+    if sites is not None and suffix not in KMZ:
         raise InputError(f"{path}: only a .kmz file can show sites")
-    if isinstance(source, pd.DataFrame) or (not isinstance(source, xr.Dataset) and is_table(source)):
-        if time is not None or suffix.startswith(".tif"):
-            raise InputError(f"{path}: a table of points is exported whole, as .kmz or .csv")
-        _export_table(source, path, variable, sites, table_format)
+    selection = select(variable, table_format, hints, best_quality=best_quality, time=time, bounds=bounds)
+    parts = list(each_source(source))
+    if all(
+        isinstance(each, pd.DataFrame) or (not isinstance(each, xr.Dataset) and is_table(each))
+        for each in parts
+    ):
+        if time is not None or suffix in GEOTIFF:
+            raise InputError(
+                f"{path}: a table of points is exported whole, as .kmz or .csv; `pyaod grid` maps it"
+            )
+        _export_tables(parts, path, selection, sites)
         return
 
-    fields = list(read_fields(source, Selection(variable, best_quality=best_quality, time=time)))
-    if suffix == ".csv":
-        write_points(pd.concat([field.points() for field in fields], ignore_index=True), path)
+    def read(with_values: bool = True) -> Iterator[Field]:
+        for part in parts:
+            yield from read_fields(
+                part, replace(selection, with_values=with_values), is_one_of_many=len(parts) > 1
+            )
+
+    outline = list(read(with_values=False))
+    if not outline:
+        raise InputError(f"{source_label(source)}: has nothing at the chosen time and bounds")
+    n_values = sum(field.aod.size for field in outline)
+    if suffix in TABLE:
+        limits.OUTPUT_ROWS.check(n_values, path, "choose less with --time or --bounds")
+        named = ((piece.rename(columns=field.column_for) for piece in field.pieces()) for field in read())
+        write_pieces(chain.from_iterable(named), path)
         return
-    raster = make_raster(fields[0].require_cells(), np.any([np.isfinite(f.aod) for f in fields], axis=0))
-    if suffix == ".kmz":
-        write_kmz(path, fields, raster, sites)
+    cells = outline[0].require_cells()
+    if any(field.cells is not cells and field.require_cells().key != cells.key for field in outline):
+        raise InputError(f"{path}: the maps are on different cells; `pyaod grid` puts them on one grid")
+    if suffix in KMZ:
+        limits.OVERLAYS.check(len(outline), path, "choose fewer times with --time")
+        limits.OVERLAY_VALUES.check(n_values, path, "choose less with --time or --bounds")
+    held = list(read()) if suffix in KMZ or len(outline) == 1 else None
+    chosen = None
+    if not is_even(cells):
+        chosen = np.zeros(cells.shape, bool)
+        for field in held or read():
+            chosen |= np.isfinite(field.aod)
+    if held is not None and suffix in KMZ:
+        from pyaod.plot._kmz import write_kmz
+
+        write_kmz(path, held, make_raster(cells, chosen), sites)
     else:
-        _write_geotiff(path, fields, raster)
+        write_geotiff(path, outline, held or read(), make_raster(cells, chosen))
 
 
-def _export_table(
-    source: PathLike | pd.DataFrame,
-    path: PathLike,
-    variable: str | None,
-    sites: pd.DataFrame | None,
-    table_format: TableFormat | None,
+def _export_tables(
+    parts: list[Source], path: PathLike, selection: Selection, sites: pd.DataFrame | None
 ) -> None:
-    if isinstance(source, pd.DataFrame):
-        points = source
-    else:
-        points = read_points(source, variable, require=("latitude", "longitude"), table_format=table_format)
-    if Path(path).suffix.lower() == ".csv":
+    variable, tables = selection.variable, []
+    for part in parts:
+        if isinstance(part, pd.DataFrame):
+            tables.append(part)
+            continue
+        assert not isinstance(part, xr.Dataset)
+        require = () if selection.hints.position else ("latitude", "longitude")
+        points = read_points(part, variable, require=require, table_format=selection.table_format)
+        if selection.hints.position and "latitude" not in points:
+            points["latitude"], points["longitude"] = selection.hints.position
+            name_by_position(points)
+        for name in [variable] if variable else filter(is_aod, points.select_dtypes(float)):
+            points[name] = column_as_aod(points[name].to_numpy(), str(part), name, selection.hints)
+        tables.append(points)
+    points = pd.concat(tables, ignore_index=True)
+    if selection.bounds is not None:
+        points = points[
+            inside(selection.bounds, points["longitude"].to_numpy(), points["latitude"].to_numpy(), False)
+        ]
+    if suffix_of(path) in TABLE:
         write_points(points, path)
         return
     if missing := [
         name for name in ("site", "latitude", "longitude", variable) if name and name not in points
     ]:
         raise InputError(f"the table has no column {missing[0]!r}")
-    points = points.assign(aod=points[variable]) if variable else points
-    write_kmz(path, [], None, pd.concat([points, sites]))
+    from pyaod.plot._kmz import write_kmz
 
-
-def _write_geotiff(path: PathLike, fields: Sequence[Field], raster: Raster) -> None:
-    try:
-        from rasterio import Affine, MemoryFile
-    except ImportError:
-        raise MissingExtraError("GeoTIFF", "geo") from None
-
-    bands = [(key, field) for key in _BANDS for field in fields if key in field.values]
-    height, width = raster.cell.shape
-    steps = (raster.east - raster.west) / width, (raster.south - raster.north) / height
-    profile = {
-        "driver": "GTiff",
-        "dtype": "float32",
-        "nodata": np.nan,
-        "compress": "deflate",
-        "interleave": "band",
-    }
-    transform = Affine(steps[0], 0, raster.west, 0, steps[1], raster.north)
-    with MemoryFile() as memory:
-        with memory.open(
-            height=height, width=width, count=len(bands), crs="EPSG:4326", transform=transform, **profile
-        ) as file:
-            file.update_tags(product=fields[0].product, long_name=fields[0].label)
-            for number, (key, field) in enumerate(bands, 1):
-                file.write(raster.sample(field.values[key]), number)
-                file.set_band_description(number, key if len(fields) == 1 else f"{key} {time_label(field)}")
-                if not np.isnat(start := field.span[0]):
-                    file.update_tags(number, start=f"{np.datetime_as_string(start, unit='s')}Z")
-        with atomic_output(path) as temporary:
-            temporary.write_bytes(memory.read())
+    write_kmz(path, [], None, pd.concat([points.assign(aod=points[variable]) if variable else points, sites]))

@@ -2,13 +2,11 @@
 
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from pyaod._files import PathLike, atomic_output
 from pyaod.errors import InputError
-from pyaod.products import Field
 
 RETRIEVED_COLOUR, MEASURED_COLOUR = "#0072b2", "#d55e00"
 _FORMATS = ("png", "jpg", "jpeg", "pdf", "svg")
@@ -41,14 +39,3 @@ def panel_grid(count: int, width: float, height: float) -> tuple[Figure, list]:
     n_rows = -(-count // n_columns)
     figure = Figure(figsize=(n_columns * width, n_rows * height), layout="constrained")
     return figure, [figure.add_subplot(n_rows, n_columns, number + 1) for number in range(count)]
-
-
-def time_label(field: Field) -> str:
-    first, last = field.span
-    if np.isnat(first):
-        return ""
-    day = np.timedelta64(1, "D")
-    if last - first < day - np.timedelta64(1, "m"):
-        return f"{np.datetime_as_string(first, unit='m').replace('T', ' ')} UTC"
-    dates = np.datetime_as_string(np.array([first, last - np.timedelta64(1, "s")]), unit="D")
-    return " to ".join(dict.fromkeys(dates))

@@ -8,9 +8,16 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from pyaod.products import Cells
+from pyaod.grids._boxes import nearest_turn, width_of
+from pyaod.grids._cells import Cells
+from pyaod.grids._raster import cells_under, outlines_of_extent
+from pyaod.grids._swath import Swath
+from pyaod.plot._coasts import draw_coasts
+from pyaod.plot._style import MapStyle
 
 _MARGIN = 0.03
+# More cells than this are finer than the picture's own pixels, which look them up.
+_MOST_OUTLINES, _SAMPLES_ACROSS = 400_000, 1400
 # A single row would otherwise give a panel too thin to label.
 _FLATTEST, _TALLEST = 0.15, 2.0
 
@@ -34,51 +41,93 @@ class MapFrame:
 
     labels = ("longitude (degrees east)", "latitude (degrees north)")
 
-    def __init__(self, cells: Cells, chosen: np.ndarray) -> None:
-        self._cells, self._chosen = cells, chosen
-        if cells.edges is None:
-            self._outlines = cells.outlines(chosen)
-            lowest, highest = self._outlines.min(axis=(0, 1)), self._outlines.max(axis=(0, 1))
-        else:
-            ends = [
-                edges[[index.min(), index.max() + 1]]
-                for edges, index in zip(cells.edges, np.nonzero(chosen), strict=True)
-            ]
-            lowest, highest = np.sort(ends[::-1]).T
+    def __init__(
+        self, cells: Cells, chosen: np.ndarray, style: MapStyle, extent: np.ndarray | None = None
+    ) -> None:
+        self._cells, self._chosen, self._style = cells, chosen, style
+        self.extent = lowest, highest = _extent(cells, chosen) if extent is None else extent
+        if (bounds := style.bounds) is not None:
+            lowest, highest = np.array(bounds[:2], float), np.array([bounds[0] + width_of(bounds), bounds[3]])
         middle = (lowest + highest) / 2
         degree_length = np.array([max(np.cos(np.radians(middle[1])), 0.05), 1.0])
-        width, height = np.maximum((highest - lowest) * degree_length, 1e-4) * (1 + 2 * _MARGIN)
-        width, height = max(width, height / _TALLEST), max(height, width * _FLATTEST)
+        margin = _MARGIN * (bounds is None)
+        width, height = np.maximum((highest - lowest) * degree_length, 1e-4) * (1 + 2 * margin)
+        if bounds is None:
+            width, height = max(width, height / _TALLEST), max(height, width * _FLATTEST)
         half = np.array([width, height]) / degree_length / 2
         self._limits = np.stack([middle - half, middle + half], axis=-1)
-        self.aspect = float(height / width)
+        if highest[0] - lowest[0] > 355:
+            self._limits[0] = (-180, 180) if bounds is None else self._limits[0]
+        self._limits[1] = self._limits[1].clip(-90, 90)
+        self.aspect = float(
+            np.clip(np.ptp(self._limits[1]) / (np.ptp(self._limits[0]) * degree_length[0]), 0.05, 4)
+        )
+        self._drawn: np.ndarray | None = None
+
+    def for_cells(self, cells: Cells, chosen: np.ndarray) -> "MapFrame":
+        """The same frame for another map."""
+        return MapFrame(cells, chosen, self._style, np.array(self.extent))
 
     def draw(self, axes: Axes, values: np.ndarray, colours: ScalarMappable) -> None:
-        # Antialiasing would let the background show through along every shared edge.
         style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
-        if self._cells.edges is None:
-            outlines: Any = self._outlines
-            cells = PolyCollection(outlines, array=values[self._chosen], lw=0, antialiaseds=False, **style)
-            axes.add_collection(cells, autolim=False)
+        cells, ((west, east), (south, north)) = self._cells, self._limits
+        n_drawn = self._chosen.sum() if cells.edges is None else values.size
+        # Antialiasing would let the background show through along every shared edge.
+        if n_drawn > _MOST_OUTLINES:
+            if self._drawn is None:
+                n_rows = int(_SAMPLES_ACROSS * min(1, self.aspect))
+                self._drawn = cells_under(
+                    cells, (west, south, east, north), n_rows, int(n_rows / self.aspect)
+                )
+            image = np.where(self._drawn >= 0, values.take(self._drawn), np.nan)
+            axes.imshow(
+                image, extent=(west, east, south, north), interpolation="nearest", aspect="auto", **style
+            )
+        elif cells.edges is None:
+            flat = np.flatnonzero(self._chosen)
+            if self._drawn is None:
+                self._drawn = cells.outlines(flat)
+                centres = self._drawn[..., 0].mean(axis=1, keepdims=True)
+                self._drawn[..., 0] += nearest_turn(centres, (west + east) / 2) - centres
+            outlines: Any = self._drawn
+            axes.add_collection(
+                PolyCollection(outlines, array=values.take(flat), lw=0, antialiaseds=False, **style),
+                autolim=False,
+            )
         else:
-            axes.pcolormesh(*self._cells.edges[::-1], values, antialiased=False, **style)
+            parallels, meridians = cells.edges
+            for turn in (0, -360, 360):
+                if meridians.min() + turn < east and meridians.max() + turn > west:
+                    axes.pcolormesh(meridians + turn, parallels, values, antialiased=False, **style)
         axes.set(xlim=self._limits[0], ylim=self._limits[1])
         axes.xaxis.set_major_formatter(FuncFormatter(_format_longitude))
         axes.ticklabel_format(axis="y", useOffset=False)
-        axes.locator_params(axis="x", nbins=6)
+        axes.locator_params(axis="x", nbins=6 if self.aspect < 1.3 else 3)
+        if self._style.coasts:
+            draw_coasts(axes)
 
 
-def choose_frame(cells: Cells | None, retrieved: np.ndarray) -> PixelFrame | MapFrame:
+def _extent(cells: Cells, chosen: np.ndarray) -> np.ndarray:
+    """The least and the greatest longitude and latitude of the chosen cells."""
+    if cells.edges is None:
+        outlines = outlines_of_extent(cells, chosen)
+        return np.array([outlines.min(axis=(0, 1)), outlines.max(axis=(0, 1))])
+    used = (np.flatnonzero(chosen.any(axis=axis)) for axis in (1, 0))
+    ends = [edges[[index[0], index[-1] + 1]] for edges, index in zip(cells.edges, used, strict=True)]
+    return np.sort(ends[::-1]).T
+
+
+def choose_frame(cells: Cells | None, retrieved: np.ndarray, style: MapStyle) -> PixelFrame | MapFrame:
     """A map if it is known where the retrieved cells are."""
     if cells is None:
         return PixelFrame(retrieved.shape)
-    located = cells.located
+    located = cells.located if isinstance(cells, Swath) else np.broadcast_to(True, cells.shape)
     # With nothing retrieved, the frame shows where the scene was.
     chosen = located & retrieved if retrieved.any() else located
-    one_place = located.sum() > 1 and not np.ptp(cells.centres[located], axis=0).any()
-    if not chosen.any() or (one_place and not cells.scattered):
+    is_swath = isinstance(cells, Swath) and not cells.scattered and located.sum() > 1
+    if not chosen.any() or (is_swath and not np.ptp(cells.positions(np.flatnonzero(located)), axis=1).any()):
         return PixelFrame(retrieved.shape)
-    return MapFrame(cells, chosen)
+    return MapFrame(cells, chosen, style)
 
 
 def _format_longitude(longitude: float, _position: int | None) -> str:

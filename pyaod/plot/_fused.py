@@ -15,15 +15,22 @@ from matplotlib.ticker import FuncFormatter
 from pyaod._files import PathLike
 from pyaod._netcdf import check_format, read_dataset
 from pyaod.errors import InputError
-from pyaod.fusion._periods import parse_date
 from pyaod.fusion._stations import central_longitude
+from pyaod.grids._boxes import nearest_turn, width_of
+from pyaod.grids._periods import parse_date
+from pyaod.plot._coasts import draw_coasts
 from pyaod.plot._figure import finish, panel_grid
 from pyaod.plot._frame import _format_longitude
-from pyaod.plot._maps import colour_limits
-from pyaod.products._cells import nearest_turn
+from pyaod.plot._style import MapStyle, colour_limits
 
 
-def plot_fused(fused: xr.Dataset | PathLike, path: PathLike | None = None, time: str | None = None) -> Figure:
+def plot_fused(
+    fused: xr.Dataset | PathLike,
+    path: PathLike | None = None,
+    time: str | None = None,
+    *,
+    style: MapStyle | None = None,
+) -> Figure:
     """Draw the period of a fused map that holds `time`; by default, the one with the fewest flagged cells."""
     fused = fused if isinstance(fused, xr.Dataset) else read_dataset(fused, "fused")
     check_format(fused, "fused", "the dataset")
@@ -33,32 +40,34 @@ def plot_fused(fused: xr.Dataset | PathLike, path: PathLike | None = None, time:
         fused = fused.isel(station=fused["station_period"].values == fused["time"].values)
         span = fused["time_bounds"].values - np.array([0, 1], "timedelta64[s]")
         title += ", " + " to ".join(dict.fromkeys(np.datetime_as_string(span, unit="D")))
-    frame, flags = _Frame(fused), fused["quality_flag"]
+    style = style or MapStyle()
+    frame, flags = _Frame(fused, style), fused["quality_flag"]
     figure, panels = panel_grid(2 + bool(flags.any()), 3.9, 3.15 * frame.aspect + 1.5)
 
-    for axes, name, label, colour_map in (
-        (panels[1], "aod_sd", "Standard deviation", "magma"),
-        (panels[0], "aod", "Estimate and stations", "viridis"),
+    for axes, name, label, colour_map, limits in (
+        (panels[1], "aod_sd", "Standard deviation", "magma", None),
+        (panels[0], "aod", "Estimate and stations", style.colour_map or "viridis", style.limits),
     ):
         values = fused[name].values
-        colours = ScalarMappable(Normalize(*colour_limits(values)), colour_map)
+        colours = ScalarMappable(Normalize(*limits or colour_limits(values)), colour_map)
         frame.draw(axes, values, colours, label)
         figure.colorbar(colours, cax=axes.inset_axes((1.03, 0, 0.04, 1)), extend="both")
     place = frame.unwrap(fused["station_x"].values), fused["station_y"].values
-    style: dict[str, Any] = {
+    dots: dict[str, Any] = {
+        "zorder": 3,
         "cmap": colours.cmap,
         "norm": colours.norm,
         "edgecolors": "white",
         "linewidths": 0.9,
     }
     panels[0].scatter(
-        *place, 50 if fused.sizes["station"] < 15 else 16, fused["station_value"].values, **style
+        *place, 50 if fused.sizes["station"] < 15 else 16, fused["station_value"].values, **dots
     )
     if flags.any():
         _draw_flags(figure, panels[2], frame, flags)
     for axes in panels[1:]:
         axes.set_ylabel("")
-    figure.suptitle(title)
+    figure.suptitle(title if style.title is None else style.title)
     return finish(figure, path)
 
 
@@ -76,7 +85,8 @@ def _choose_period(fused: xr.Dataset, time: str | None) -> int:
 class _Frame:
     """Cells of a regular grid as a mesh; any others as dots."""
 
-    def __init__(self, fused: xr.Dataset) -> None:
+    def __init__(self, fused: xr.Dataset, style: MapStyle) -> None:
+        self._style, self._limits = style, None
         self._names = fused.attrs["horizontal_coordinates"].split(",")
         x, y = (fused[name] for name in self._names)
         self._on_sphere = self._names == ["longitude", "latitude"]
@@ -91,6 +101,12 @@ class _Frame:
                 axis.broadcast_like(fused["aod"]).values.ravel() for axis in (x.copy(data=self._x), y)
             )
         width, height = (np.nanmax(axis) - np.nanmin(axis) for axis in (self._x, self._y))
+        if (bounds := style.bounds) is not None:
+            if not self._on_sphere:
+                raise InputError("a map on a plane cannot be framed in degrees")
+            width, height = width_of(bounds), bounds[3] - bounds[1]
+            middle = float(self.unwrap(np.array(bounds[0] + width / 2)))
+            self._limits = (middle - width / 2, middle + width / 2), (bounds[1], bounds[3])
         width *= np.cos(np.radians(np.nanmean(self._y))) if self._on_sphere else 1
         self.aspect = float(np.clip(height / width, 0.3, 2)) if width else 1.0
 
@@ -105,11 +121,14 @@ class _Frame:
             area = np.clip(40_000 / values.size, 1, 60)
             axes.scatter(self._x, self._y, area, values.ravel(), marker="s", linewidths=0, **style)
         # Stations beyond the grid must not widen the frame.
-        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim(), facecolor="0.82", box_aspect=self.aspect)
+        across, up = self._limits or (axes.get_xlim(), axes.get_ylim())
+        axes.set(xlim=across, ylim=up, facecolor="0.82", box_aspect=self.aspect)
         axes.set(title=title, xlabel=self._names[0], ylabel=self._names[1])
         axes.locator_params(nbins=5)
         if self._on_sphere:
             axes.xaxis.set_major_formatter(FuncFormatter(_format_longitude))
+        if self._on_sphere and self._style.coasts:
+            draw_coasts(axes)
 
 
 def _draw_flags(figure: Figure, axes: Axes, frame: _Frame, flags: xr.DataArray) -> None:

@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from pyaod._files import PathLike, atomic_output
-from pyaod.plot._figure import finish, time_label
-from pyaod.plot._maps import colour_limits
-from pyaod.plot._raster import Raster
+from pyaod.grids._raster import Raster
+from pyaod.plot._figure import finish
+from pyaod.plot._style import colour_limits
 from pyaod.products import Field
 
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -60,9 +60,9 @@ def _add_overlays(
     label, shown = title.format(fields[0].label), int(key == "aod")
     colours = ScalarMappable(Normalize(*colour_limits(np.stack([f.values[key] for f in fields]))), colour_map)
     folder = _add(document, "Folder", name=label, visibility=shown)
-    zoom = -(-_LEAST_SIDE // max(raster.cell.shape))
+    zoom = -(-_LEAST_SIDE // max(raster.shape))
     for number, field in enumerate(fields):
-        overlay = _add(folder, "GroundOverlay", name=time_label(field) or label, visibility=shown)
+        overlay = _add(folder, "GroundOverlay", name=field.time_label or label, visibility=shown)
         if len(fields) > 1 and not np.isnat(field.span[0]):
             begin, end = (f"{np.datetime_as_string(time, unit='s')}Z" for time in field.span)
             _add(overlay, "TimeSpan", begin=begin, end=end)

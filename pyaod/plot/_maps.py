@@ -1,36 +1,26 @@
 """Maps of AOD, its uncertainty and the mixing of components."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from pyaod._files import PathLike
 from pyaod._netcdf import read_dataset
 from pyaod.errors import InputError
+from pyaod.grids._boxes import inside, width_of
 from pyaod.io import TableFormat, open_result
-from pyaod.plot._figure import finish, time_label
-from pyaod.plot._frame import MapFrame, PixelFrame, choose_frame
-from pyaod.products import Field, Selection, Source, read_fields
+from pyaod.plot._figure import finish
+from pyaod.plot._frame import choose_frame
+from pyaod.plot._panels import Panel, draw_panel, lay_out
+from pyaod.plot._style import MapStyle, colour_limits
+from pyaod.products import Field, Hints, Selection, Source, read_fields
 from pyaod.products._gridded import dataset_fields
-
-_GAP_COLOUR = "0.82"
-
-
-@dataclass(frozen=True)
-class _Panel:
-    title: str
-    label: str
-    values: np.ndarray
-    colour_map: str
-    limits: tuple[float, float]
+from pyaod.products._selection import select
+from pyaod.products._sources import source_label
 
 
 def plot_result(
@@ -40,26 +30,57 @@ def plot_result(
     *,
     variable: str | None = None,
     time: str | None = None,
+    best_quality: bool = False,
+    style: MapStyle | None = None,
     table_format: TableFormat | None = None,
+    hints: Hints | None = None,
 ) -> Figure:
     """Draw AOD and its uncertainty, write the picture to `path` and return its figure.
 
-    `result` is anything that `read_aod` reads; `time` chooses from a series. With a simulation's `truth`, it
-    and the error are drawn too.
+    `result`, `variable`, `time`, `best_quality`, `table_format` and `hints` are as for `read_aod`. With a
+    simulation's `truth`, it and the error are drawn too. `style` sets the frame, the colours and the title.
     """
-    selection = Selection(variable, time=time, table_format=table_format or TableFormat())
-    fields = list(islice(read_fields(result, selection), 2))
-    if not fields:
-        raise InputError(f"{result if isinstance(result, str) else 'the table'}: has no pixel to draw")
-    field = fields[0]
-    if len(fields) > 1:
-        message = f"{field.name}: has several times; drawing {time_label(field)} (choose with --time)"
-        warnings.warn(message, stacklevel=2)
+    style = style or MapStyle()
+    selection = select(variable, table_format, hints, time=time, best_quality=best_quality)
+    field = first_map(result, replace(selection, near=None if truth is not None else style.bounds))
     true_aod = None if truth is None else _true_aod(truth, field.aod.shape)
-    return finish(_draw(field, _panels(field, true_aod)), path)
+    field = within_frame(field, style)
+    return finish(draw_maps(field, _panels(field, true_aod, style), style), path)
 
 
-def plot_mixing(result: xr.Dataset | PathLike, path: PathLike | None = None) -> Figure:
+def first_map(source: Source, selection: Selection) -> Field:
+    fields = list(islice(read_fields(source, replace(selection, apart=True)), 2))
+    if not fields:
+        where = "" if selection.near is None and selection.time is None else " at the chosen time and bounds"
+        raise InputError(f"{source_label(source)}: has no pixel to draw{where}")
+    if len(fields) > 1:
+        advice = "choose with --time, or draw them all with --kind periods"
+        warnings.warn(
+            f"{fields[0].name}: has several times; drawing {fields[0].time_label} ({advice})", stacklevel=3
+        )
+    return fields[0]
+
+
+def within_frame(field: Field, style: MapStyle) -> Field:
+    """Without the values well outside the frame, which must not set the colours."""
+    if style.bounds is None:
+        return field
+    cells, (west, south, _, north) = field.require_cells(), style.bounds
+    if cells.edges is not None:
+        return field  # only the frame has been read
+    # A pixel whose centre is outside may reach in.
+    spare = max(0.05 * (north - south), 0.5 * (cells.pixel_size_km > 4), 0.1)
+    wide = min(360, width_of(style.bounds) + 4 * spare)
+    box = (west - 2 * spare, max(-90, south - spare), west - 2 * spare + wide, min(90, north + spare))
+    chosen = np.flatnonzero(np.isfinite(field.aod))
+    shown = np.zeros(field.aod.shape, bool)
+    shown.flat[chosen] = inside(box, *cells.positions(chosen)[::-1], planar=False)
+    return replace(field, values={key: np.where(shown, each, np.nan) for key, each in field.values.items()})
+
+
+def plot_mixing(
+    result: xr.Dataset | PathLike, path: PathLike | None = None, *, style: MapStyle | None = None
+) -> Figure:
     """Draw each component's fraction of a result's AOD. Components that are nowhere used are left out."""
     result, name = named_result(result)
     if "mixing" not in result or set(result["mixing"].dims) != {"y", "x", "component"}:
@@ -70,13 +91,14 @@ def plot_mixing(result: xr.Dataset | PathLike, path: PathLike | None = None) -> 
         titles = [
             f"{title}: {text}" for title, text in zip(titles, result["component_name"].values, strict=True)
         ]
-    limits = (0.0, colour_limits(mixing)[1])
+    style = style or MapStyle()
+    limits = style.limits or (0.0, colour_limits(mixing)[1])
     panels = [
-        _Panel(title, "fraction of AOD", values, "plasma", limits)
+        Panel(title, "fraction of AOD", values, style.colour_map or "plasma", limits)
         for title, values in zip(titles, mixing, strict=True)
         if (values > 0).any() or not (mixing > 0).any()
     ]
-    return finish(_draw(next(dataset_fields(result, name, Selection())), panels), path)
+    return finish(draw_maps(next(dataset_fields(result, name, Selection())), panels, style), path)
 
 
 def named_result(result: xr.Dataset | PathLike) -> tuple[xr.Dataset, str]:
@@ -92,80 +114,42 @@ def _true_aod(truth: xr.Dataset | PathLike, shape: tuple[int, ...]) -> np.ndarra
     return values
 
 
-def _panels(field: Field, true_aod: np.ndarray | None) -> list[_Panel]:
-    aod, label = field.aod, field.label
-    limits = colour_limits(aod if true_aod is None else np.stack([aod, true_aod]))
+def _panels(field: Field, true_aod: np.ndarray | None, style: MapStyle) -> list[Panel]:
+    aod, label, colours = field.aod, field.label, style.colour_map or "viridis"
+    limits = style.limits or colour_limits(aod if true_aod is None else np.stack([aod, true_aod]))
     panels = [
-        _Panel(
-            "Retrieved" if field.variable == "aod" and np.isnat(field.end) else "Estimate",
+        Panel(
+            "Retrieved" if field.variable == "aod" and not field.is_mean else "Estimate",
             label,
             aod,
-            "viridis",
+            colours,
             limits,
         )
     ]
     if "imputed" in field.values:
         observed = np.where(field.values["imputed"] == 0, aod, np.nan)
         panels = [
-            _Panel("Observed", label, observed, "viridis", limits),
-            _Panel("Filled", label, aod, "viridis", limits),
+            Panel("Observed", label, observed, colours, limits),
+            Panel("Filled", label, aod, colours, limits),
         ]
     if (sd := field.values.get("aod_sd")) is not None:
-        panels.append(_Panel("Uncertainty", "standard deviation", sd, "magma", colour_limits(sd)))
+        panels.append(Panel("Uncertainty", "standard deviation", sd, "magma", colour_limits(sd)))
     if true_aod is not None:
         error = aod - true_aod
         largest = colour_limits(np.abs(error))[1]
-        panels.append(_Panel("Truth", label, true_aod, "viridis", limits))
-        panels.append(_Panel("Error", "retrieved minus true AOD", error, "RdBu_r", (-largest, largest)))
+        panels.append(Panel("Truth", label, true_aod, colours, limits))
+        panels.append(Panel("Error", "retrieved minus true AOD", error, "RdBu_r", (-largest, largest)))
     return panels
 
 
-def _draw(field: Field, panels: list[_Panel]) -> Figure:
+def draw_maps(field: Field, panels: list[Panel], style: MapStyle) -> Figure:
     retrieved = np.isfinite(field.aod)
-    frame = choose_frame(field.cells, retrieved)
-    figure, grid = _lay_out(len(panels), frame.aspect)
+    frame = choose_frame(field.cells, retrieved, style)
+    figure, grid = lay_out(len(panels), frame.aspect)
     for axes, panel in zip(grid, panels, strict=True):
-        _draw_panel(figure, axes, panel, frame)
+        draw_panel(figure, axes, panel, frame)
         axes.set_title(panel.title if len(panels) > 1 else "")
     count = f"{retrieved.sum():,} of {retrieved.size:,} pixels{'' if retrieved.all() else ' (the rest grey)'}"
-    figure.suptitle(", ".join(filter(None, [field.product, time_label(field), count])), wrap=True)
+    title = ", ".join(filter(None, [field.product, field.time_label, count if style.bounds is None else ""]))
+    figure.suptitle(title if style.title is None else style.title, wrap=True)
     return figure
-
-
-def colour_limits(values: np.ndarray) -> tuple[float, float]:
-    """A colour range that a few extreme cells do not set."""
-    finite = values[np.isfinite(values)]
-    if finite.size == 0:
-        return 0.0, 1.0
-    lowest, highest = np.quantile(finite, 0.005, method="lower"), np.quantile(finite, 0.995, method="higher")
-    padding = 0.005 if highest - lowest < 1e-6 else 0.0
-    return float(lowest - padding), float(highest + padding)
-
-
-def _lay_out(n_panels: int, aspect: float) -> tuple[Figure, list[Axes]]:
-    """Stack flat panels, such as a MISR block's; set the others side by side."""
-    flat = aspect < 0.45
-    n_columns = 1 + (n_panels > 4) if flat else n_panels if n_panels < 4 else 2 + (n_panels > 4)
-    n_rows = -(-n_panels // n_columns)
-    width = 8.5 if flat else min(5.0, 6.0 / aspect)
-    # The additions are inches for labels, colour bars and titles.
-    size = (n_columns * (width + 1.8), n_rows * (width * aspect + 0.9) + 0.4)
-    figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(w_pad=0.1))
-    return figure, [figure.add_subplot(n_rows, n_columns, number + 1) for number in range(n_panels)]
-
-
-def _draw_panel(figure: Figure, axes: Axes, panel: _Panel, frame: MapFrame | PixelFrame) -> None:
-    colours = ScalarMappable(Normalize(*panel.limits), panel.colour_map)
-    frame.draw(axes, panel.values, colours)
-    axes.set(xlabel=frame.labels[0], ylabel=frame.labels[1], facecolor=_GAP_COLOUR)
-    axes.set_box_aspect(frame.aspect)
-    if np.isnan(panel.values).all():
-        axes.text(0.5, 0.5, "no pixel retrieved", transform=axes.transAxes, ha="center", va="center")
-        return
-
-    below, above = (panel.values < panel.limits[0]).any(), (panel.values > panel.limits[1]).any()
-    extend = ("both" if above else "min") if below else ("max" if above else "neither")
-    # An inset keeps the bar as tall as the map, whatever the map's shape.
-    bar_width = 0.15 / (axes.get_position().width * figure.get_figwidth())
-    bar_axes = axes.inset_axes((1 + bar_width, 0, bar_width, 1))
-    figure.colorbar(colours, cax=bar_axes, label=panel.label, extend=extend)

@@ -1,7 +1,7 @@
-"""Maps of AOD, whoever made them: pyaod's results, NASA's products, gridded files and tables of pixels."""
+"""Maps of AOD, whoever made them: pyaod's results, the agencies' products, gridded files and tables."""
 
-from pyaod.products._cells import Cells
-from pyaod.products._field import Field, Selection
-from pyaod.products._sources import Source, as_list, read_aod, read_fields
+from pyaod.products._field import Field
+from pyaod.products._selection import Hints, Selection
+from pyaod.products._sources import Source, as_list, each_source, read_aod, read_fields
 
-__all__ = ["Cells", "Field", "Selection", "Source", "as_list", "read_aod", "read_fields"]
+__all__ = ["Field", "Hints", "Selection", "Source", "as_list", "each_source", "read_aod", "read_fields"]

@@ -3,27 +3,30 @@
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pyaod._files import PathLike, identify
-from pyaod.errors import InputError, _naming
+from pyaod._files import PathLike, file_name
+from pyaod.errors import InputError
+from pyaod.grids._boxes import Bounds
+from pyaod.grids._dataset import open_gridded, standardise
+from pyaod.grids._geotiff import open_geotiff_dataset
 from pyaod.io._hdf4 import read_hdf4
-from pyaod.io._points import TableFormat
-from pyaod.io._raster_geotiff import is_geotiff
-from pyaod.io._raster_netcdf import open_gridded
-from pyaod.io._text import is_table
-from pyaod.products._field import Field, Selection, choose_variable
-from pyaod.products._geotiff import geotiff_dataset
-from pyaod.products._gridded import dataset_fields
-from pyaod.products._modis import modis_field, modis_fields
+from pyaod.io._inputs import list_files, unwrap
+from pyaod.io._table_format import TableFormat
+from pyaod.io._text import container
+from pyaod.products._choice import choose_variable
+from pyaod.products._field import Field
+from pyaod.products._gridded import dataset_fields, needed_variables
+from pyaod.products._hdf4 import hdf4_dataset
+from pyaod.products._selection import Hints, Selection, select
 from pyaod.products._tables import frame_fields, table_fields
 from pyaod.sensors.misr._aerosol import read_misr_aod
-from pyaod.sensors.misr._granule import parse_name, recognise
-from pyaod.sensors.modis import PIXEL_SIZE_KM
+from pyaod.sensors.misr._granule import parse_name
 
 Source: TypeAlias = PathLike | xr.Dataset | pd.DataFrame
 
@@ -33,21 +36,42 @@ def read_aod(
     variable: str | None = None,
     *,
     best_quality: bool = False,
+    time: str | None = None,
+    bounds: Bounds | None = None,
     table_format: TableFormat | None = None,
+    hints: Hints | None = None,
 ) -> pd.DataFrame:
     """Read AOD as points: time (UTC), latitude, longitude and aod, a row for each pixel that has it.
 
-    A source is a pyaod result, one of NASA's MODIS or MISR aerosol products, a gridded file or a table of
-    pixels. Columns such as aod_sd follow where the source has them. `variable` overrides the choice of the
-    AOD, and `best_quality` keeps only unflagged pixels of a result and MODIS's of quality 3.
-    `attrs["wavelength_nm"]` is None unless all sources state the same.
+    Parameters
+    ----------
+    sources : path, xarray.Dataset or pandas.DataFrame, or several
+        pyaod's results, the agencies' products, gridded files or tables; or folders or archives of them.
+    variable : str, optional
+        The variable, band or column to read. Default: the product's usual AOD.
+    best_quality : bool, default False
+        Keep only the pixels that the product's maker recommends.
+    time : str, optional
+        A year, month, day or minute of a series, such as "2022-01", or FIRST/LAST. The rest is not read.
+    bounds : (west, south, east, north), optional
+        A box in degrees. The rest of a grid is not read.
+    table_format : TableFormat, optional
+    hints : Hints, optional
+        What a source does not say about itself.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Columns such as aod_sd follow where the source has them, and time_end for means over periods other
+        than a day. `attrs["wavelength_nm"]` is None unless all sources state the same.
     """
-    selection = Selection(variable, best_quality=best_quality, table_format=table_format or TableFormat())
-    parts, wavelengths = [], set()
+    selection = select(variable, table_format, hints, best_quality=best_quality, time=time, bounds=bounds)
+    parts: list[pd.DataFrame] = []
+    wavelengths = set()
     for source in as_list(sources):
         for field in read_fields(source, selection):
             field.require_cells()
-            parts.append(field.points())
+            parts += field.pieces()
             wavelengths.add(field.wavelength)
     if not parts:
         raise InputError("there is no pixel to read")
@@ -60,46 +84,82 @@ def as_list(sources: Any) -> list[Any]:
     return [sources] if isinstance(sources, str | os.PathLike | xr.Dataset | pd.DataFrame) else list(sources)
 
 
-def read_fields(source: Source, selection: Selection) -> Iterator[Field]:
-    """Yield the source's maps one at a time."""
+def list_sources(sources: Source | Iterable[Source]) -> list[Source]:
+    """With folders and patterns as their files."""
+    return [
+        each
+        for source in as_list(sources)
+        for each in ([source] if isinstance(source, xr.Dataset | pd.DataFrame) else list_files([source]))
+    ]
+
+
+def each_source(sources: Source | Iterable[Source]) -> Iterator[Source]:
+    """With archives and joined tables as their parts too."""
+    for source in list_sources(sources):
+        yield from [source] if isinstance(source, xr.Dataset | pd.DataFrame) else unwrap(source)
+
+
+def source_label(source: Source) -> str:
+    return (
+        "the dataset"
+        if isinstance(source, xr.Dataset)
+        else "the table"
+        if isinstance(source, pd.DataFrame)
+        else str(source)
+    )
+
+
+def read_fields(source: Source, selection: Selection, is_one_of_many: bool = False) -> Iterator[Field]:
+    """Yield the maps of a source, or of a folder or archive of them, one at a time."""
+    files = list_sources(source)
+    for file in files:
+        parts = list(each_source(file))
+        for part in parts:
+            if selection.time is None or (len(files) == len(parts) == 1 and not is_one_of_many):
+                yield from _fields(part, selection)
+                continue
+            # Of several files, only some need have the time.
+            wanted = partial(_is_at, selection.time)
+            own = selection if _is_table(part) else replace(selection, time=None, wanted=wanted)
+            yield from (field for field in _fields(part, own) if wanted(field.when).any())
+
+
+def _is_at(time: str, intervals: Any) -> np.ndarray:
+    return intervals.at(time)
+
+
+def _is_table(source: Source) -> bool:
+    if isinstance(source, xr.Dataset | pd.DataFrame):
+        return isinstance(source, pd.DataFrame)
+    return container(source) in ("text", "gzip", "workbook")
+
+
+def _fields(source: Source, selection: Selection) -> Iterator[Field]:
     if isinstance(source, xr.Dataset):
-        yield from dataset_fields(source, "the dataset", selection)
+        yield from dataset_fields(standardise(source), "the dataset", selection)
     elif isinstance(source, pd.DataFrame):
         variable = selection.variable or choose_variable(list(map(str, source)), "the table")
-        if missing := [key for key in ("time", "latitude", "longitude", variable) if key not in source]:
+        if missing := [key for key in ("latitude", "longitude", variable) if key not in source]:
             raise InputError(f"the table has no column {missing[0]!r}")
         yield from frame_fields(source, "the table", variable, selection)
-    elif is_table(source):
-        yield from table_fields(source, selection)
-    elif identify(source) == "hdf4":
+    elif (kind := container(source)) == "hdf4":
         yield from _hdf4_fields(source, selection)
-    elif is_geotiff(source):
-        dataset = geotiff_dataset(source, selection.variable)
-        yield from dataset_fields(dataset, str(source), replace(selection, variable=None))
-    elif recognise(source):
-        yield from _misr_fields(source, selection)
-    else:
-        with open_gridded(source) as dataset:
+    elif kind == "tiff":
+        with open_geotiff_dataset(source, selection.variable) as dataset:
+            named = selection.variable if selection.variable in dataset else None
+            yield from dataset_fields(dataset, str(source), replace(selection, variable=named))
+    elif kind.startswith("netcdf"):
+        focus = partial(needed_variables, file_name(source), variable=selection.variable)
+        with open_gridded(source, focus) as dataset:
             yield from dataset_fields(dataset, str(source), selection)
+    else:
+        yield from table_fields(source, selection)
 
 
 def _hdf4_fields(path: PathLike, selection: Selection) -> Iterator[Field]:
-    granule = read_hdf4(path, modis_fields(selection))
-    product = granule.metadata("SHORTNAME")
-    if product in PIXEL_SIZE_KM:
-        with _naming(path):
-            field = modis_field(granule, str(path), selection)
-        yield field
-    elif parse_name(Path(path).name, path) or parse_name(granule.metadata("LOCALGRANULEID") or "", path):
-        yield from _misr_fields(path, selection)
-    elif "Optical_Depth_055" in granule.shapes:
-        raise InputError(
-            f"{path}: is a MAIAC tile; `pyaod maiac` screens it and makes a cube that can be read"
-        )
+    header = read_hdf4(path)
+    if parse_name(file_name(path), path) or parse_name(header.metadata("LOCALGRANULEID") or "", path):
+        for field in dataset_fields(read_misr_aod(path), str(path), selection):
+            yield replace(field, product="NASA MISR", reading=replace(field.reading, product="NASA MISR"))
     else:
-        raise InputError(f"{path}: is not a MODIS or MISR Level 2 aerosol product (its name is {product})")
-
-
-def _misr_fields(path: PathLike, selection: Selection) -> Iterator[Field]:
-    for field in dataset_fields(read_misr_aod(path), str(path), selection):
-        yield replace(field, product="NASA MISR")
+        yield from dataset_fields(hdf4_dataset(path, header, selection.variable), str(path), selection)

@@ -1,11 +1,11 @@
 """Reading the description of a sensor and its components from a TOML file."""
 
 import os
-import tomllib
 from dataclasses import fields, replace
 from typing import Any
 
-from pyaod.errors import InputError, _naming
+from pyaod.errors import _naming
+from pyaod.io._documents import read_toml
 from pyaod.optics._components import BulkOptics, Component, Layer, Mode, Spectrum, require
 from pyaod.optics._recipe import Grid, rayleigh_depth, require_wavelengths
 from pyaod.sensors._description import Sensor, builtin_component, builtin_sensor
@@ -80,13 +80,7 @@ class _Section:
 def read_sensor(path: str | os.PathLike[str]) -> Sensor:
     """Read and check a TOML description of a table; docs/tables.md gives the keys."""
     with _naming(os.fspath(path)):
-        try:
-            with open(path, "rb") as file:
-                entries = tomllib.load(file)
-        except OSError as error:
-            raise InputError(f"cannot be read ({error.strerror})") from None
-        except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-            raise InputError(f"is not valid TOML ({error})") from None
+        entries = read_toml(path)
         require(entries, "the file is empty")
         return _sensor(_Section(entries, _SENSOR_KEYS))
 

@@ -2,25 +2,31 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from pyaod._files import PathLike
-from pyaod._sphere import EARTH_RADIUS_KM
+from pyaod._guesses import report_guess
+from pyaod._many import each_readable
+from pyaod._sphere import EARTH_RADIUS_KM, unit_vectors
 from pyaod.errors import InputError
+from pyaod.grids._boxes import box_around, nearest_turn
+from pyaod.grids._cells import Cells
+from pyaod.grids._intervals import Intervals
+from pyaod.grids._overpasses import number_overpasses
 from pyaod.io._aeronet.tidy import load, tidy
-from pyaod.io._points import TableFormat
-from pyaod.products import Cells, Field, Selection, Source, as_list, read_fields
-from pyaod.products._cells import nearest_turn
+from pyaod.io._table_format import TableFormat
+from pyaod.products import Field, Hints, Source, read_fields
+from pyaod.products._selection import select
+from pyaod.products._sources import list_sources
 from pyaod.validation._ground import Ground, shift_table
 from pyaod.validation._matchups import COLUMNS, ESTIMATES
 from pyaod.validation._protocols import Protocol, choose_protocol
 
 _DEGREE_KM = np.radians(EARTH_RADIUS_KM)
-# Pixels seen within this time of each other are of one overpass, even if from two granules.
-_OVERPASS_GAP = pd.Timedelta(minutes=10)
 _USUAL_NM = 550.0
 
 
@@ -36,17 +42,25 @@ def collocate(
     position: tuple[float, float] | None = None,
     min_level: float | None = None,
     table_format: TableFormat | None = None,
+    hints: Hints | None = None,
     progress: Callable[[str, int, int], None] | None = None,
+    on_error: Callable[[InputError], None] | None = None,
 ) -> pd.DataFrame:
     """Pair AOD with measurements: a row for each product, site and overpass, with both sides' means.
 
-    `sources` and `variable` are as for `read_aod`; `wavelength` and `pixel_size_km` state what a source does
-    not. `aeronet` is files, with `values`, `position` and `min_level` as for `read_aeronet`, or its table.
+    `sources`, `variable` and `hints` are as for `read_aod`; `wavelength`, `pixel_size_km` and `position` are
+    hints too. `aeronet` is files, with `values`, `position` and `min_level` as for `read_aeronet`, or its
+    table. With `on_error`, a source that cannot be read is passed to it and skipped.
     """
     protocol = choose_protocol(protocol)
     table_format = table_format or TableFormat()
-    selection = Selection(variable, wavelength, protocol.best_quality, None, pixel_size_km, table_format)
-    files = [] if isinstance(aeronet, pd.DataFrame) else load(aeronet, values, position, False, table_format)
+    given: dict = {"wavelength": wavelength, "pixel_size_km": pixel_size_km, "position": position}
+    hints = replace(hints or Hints(), **{key: value for key, value in given.items() if value is not None})
+    files = (
+        []
+        if isinstance(aeronet, pd.DataFrame)
+        else load(aeronet, values, position, False, table_format, progress, on_error)
+    )
     if files and files[0].product == "sites":
         raise InputError(f"{files[0].name}: is a list of sites, with no measurements")
 
@@ -56,17 +70,30 @@ def collocate(
             return Ground(shift_table(aeronet, nm))
         return Ground(tidy(files, nm, protocol.interpolation, min_level))
 
-    sources = as_list(sources)
-    near: dict[tuple[str, float], list[pd.DataFrame]] = {}
-    for done, source in enumerate(sources):
-        if progress:
-            progress("collocating", done, len(sources))
+    measured = (
+        [shift_table(aeronet, None)] if isinstance(aeronet, pd.DataFrame) else [each.rows for each in files]
+    )
+    selection = select(
+        variable, table_format, hints, best_quality=protocol.best_quality, **_reach(measured, protocol)
+    )
+
+    def gather(source: Source) -> list[tuple[str, float, pd.DataFrame]]:
+        found = []
         for field in read_fields(source, selection):
             if field.wavelength is None:
-                message = f"{field.variable} states no wavelength and is taken as 550 nm; see --wavelength"
-                warnings.warn(message, stacklevel=2)
+                report_guess(
+                    field.name,
+                    f"{field.variable} states no wavelength and is taken as 550 nm; see --wavelength",
+                )
             nm = field.wavelength or _USUAL_NM
-            near.setdefault((field.product, nm), []).append(pixels_near(field, ground_at(nm), protocol))
+            found.append((field.product, nm, pixels_near(field, ground_at(nm), protocol)))
+        return found
+
+    near: dict[tuple[str, float], list[pd.DataFrame]] = {}
+    for found in each_readable(list_sources(sources), gather, "collocating", progress, on_error):
+        for product, nm, pixels in found:
+            if len(pixels) or (product, nm) not in near:
+                near.setdefault((product, nm), []).append(pixels)
 
     parts, n_pixels = [], 0
     for (product, nm), pieces in near.items():
@@ -77,7 +104,7 @@ def collocate(
     matchups = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
     if matchups.empty:
         cause = (
-            "too few pixels or measurements"
+            "too few pixels or measurements; for a coarse grid or a series at one place, try --protocol wang"
             if n_pixels
             else "no site measured near these pixels' place and date"
         )
@@ -86,49 +113,90 @@ def collocate(
     return matchups.reindex(columns=[name for name in COLUMNS if name not in absent])
 
 
+def _reach(measured: list[pd.DataFrame], protocol: Protocol) -> dict[str, object]:
+    """The box and the times beyond which no pixel can be matched, and so need not be read."""
+    rows = [each[["time", "latitude", "longitude"]].dropna() for each in measured]
+    if not sum(map(len, rows)):
+        return {}
+    table = pd.concat(rows)
+    km = protocol.radius_km or (protocol.box_degrees or 0) * _DEGREE_KM
+    times = np.unique(table["time"].to_numpy("datetime64[ns]"))
+    is_monthly = any((each.get("averaging", pd.Series()) == "month").any() for each in measured)
+    margin = np.timedelta64(32 if is_monthly else 1, "D")
+
+    def wanted(when: Intervals) -> np.ndarray:
+        return np.searchsorted(times, when.last + margin, "right") > np.searchsorted(
+            times, when.start - margin
+        )
+
+    return {
+        "near": box_around(table["latitude"].to_numpy(), table["longitude"].to_numpy(), km + 1),
+        "wanted": wanted,
+    }
+
+
 def pixels_near(
     field: Field, ground: Ground, protocol: Protocol, names: dict[str, str] = ESTIMATES
 ) -> pd.DataFrame:
     """A row for each place and each of its pixels that has AOD. `names` renames the values that are kept."""
-    cells = field.require_cells()
-    if np.isnat(field.span[0]) and np.isfinite(field.aod).any():
+    cells, usable = field.require_cells(), np.isfinite(field.aod)
+    if np.isnat(field.span[0]) and usable.any():
         raise InputError(f"{field.name}: has no time, so no measurement can be matched with it")
+    if field.when.recurring:
+        raise InputError(f"{field.name}: holds means of many separate times, which match no one measurement")
+    if field.reading.is_other:
+        raise InputError(f"{field.name}: holds {field.variable}, not AOD")
+    field.report_period()
     places = ground.active(*field.span)
     latitude, longitude = places["latitude"].to_numpy(), places["longitude"].to_numpy()
-    point, cell = _neighbours(cells, latitude, longitude, protocol)
-    at = np.unravel_index(cell, field.aod.shape)
-    north, east = _displacement(cells, cell, latitude[point], longitude[point])
+    point, cell = _neighbours(cells, latitude, longitude, protocol, usable)
+    if "count" in field.values and len(cell):
+        # Of an extracted series, a site takes the nearest station's rows, and not its neighbours' too.
+        apart = np.linalg.norm(
+            unit_vectors(*cells.positions(cell)) - unit_vectors(latitude[point], longitude[point]), axis=1
+        )
+        nearest = apart <= pd.Series(apart).groupby(point).transform("min").to_numpy() + 1e-9
+        point, cell = point[nearest], cell[nearest]
+    when, (north, east) = field.when_at(cell), cells.positions(cell)
+    sideways = nearest_turn(east - longitude[point], 0) * np.cos(np.radians(latitude[point]))
     pixels = pd.DataFrame(
         {
             "place": places.index[point],
-            "time": field.times[at],
-            "end": np.full(len(cell), field.end),
-            "pixel": cells.latitude[at] + 1j * cells.longitude[at],
-            "distance": np.hypot(north, east * np.cos(np.radians(latitude[point]))),
-            **{new: field.values[old][at].astype(float) for old, new in names.items() if old in field.values},
+            **{
+                "time": when.time,
+                "start": when.start,
+                "end": when.end,
+                "solar": np.full(len(cell), when.solar),
+            },
+            "pixel": north + 1j * east,
+            # A row of an extracted series is already the mean of so many pixels.
+            "count": np.nan_to_num(field.values["count"].take(cell), nan=1).astype(int)
+            if "count" in field.values
+            else 1,
+            "distance": np.hypot(north - latitude[point], sideways),
+            **{
+                new: field.values[old].take(cell).astype(float)
+                for old, new in names.items()
+                if old in field.values
+            },
         }
     )
-    return pixels[np.isfinite(field.aod[at]) & pixels["time"].notna()]
-
-
-def _displacement(
-    cells: Cells, cell: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    return cells.latitude.flat[cell] - latitude, nearest_turn(cells.longitude.flat[cell] - longitude, 0)
+    return pixels[usable.take(cell) & ~np.isnat(when.time)]
 
 
 def _neighbours(
-    cells: Cells, latitude: np.ndarray, longitude: np.ndarray, protocol: Protocol
+    cells: Cells, latitude: np.ndarray, longitude: np.ndarray, protocol: Protocol, usable: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     if protocol.radius_km:
-        return cells.within(latitude, longitude, protocol.radius_km)
+        return cells.within(latitude, longitude, protocol.radius_km, usable)
     if protocol.one_pixel and not cells.scattered:
         cell = cells.containing(latitude, longitude)
         return np.flatnonzero(cell >= 0), cell[cell >= 0]
     # A table's pixels are taken as squares, of which `match` keeps each overpass's nearest.
     width = protocol.box_degrees or cells.pixel_size_km / _DEGREE_KM
-    point, cell = cells.within(latitude, longitude, width * _DEGREE_KM)
-    north, east = _displacement(cells, cell, latitude[point], longitude[point])
+    point, cell = cells.within(latitude, longitude, width * _DEGREE_KM, usable)
+    north, east = cells.positions(cell)
+    north, east = north - latitude[point], nearest_turn(east - longitude[point], 0)
     east *= np.cos(np.radians(latitude[point])) if protocol.one_pixel else 1
     inside = np.maximum(np.abs(north), np.abs(east)) <= width / 2 + 1e-9
     return point[inside], cell[inside]
@@ -136,22 +204,27 @@ def _neighbours(
 
 def match(pixels: pd.DataFrame, ground: Ground, protocol: Protocol, measured: list[str]) -> pd.DataFrame:
     """Join the pixels of each overpass of a site with the means of the ground's `measured` columns."""
-    estimates = list(pixels.columns.drop(["place", "time", "end", "pixel", "distance"]))
-    repeated = pixels.duplicated(["place", "time", "pixel"])
+    estimates = list(
+        pixels.columns.drop(["place", "time", "start", "end", "solar", "pixel", "count", "distance"])
+    )
+    repeated = pixels.duplicated(["place", "time", "end", "pixel"])
     if repeated.any():
         warnings.warn("some pixels are given more than once; the first of each counts", stacklevel=3)
     pixels = (
-        pixels[~repeated].join(ground.places["site"], on="place").sort_values(["site", "time"], kind="stable")
+        pixels[~repeated]
+        .join(ground.places["site"], on="place")
+        .sort_values(["site", "time", "end"], kind="stable")
     )
-    starts = (pixels["site"] != pixels["site"].shift()) | (pixels["time"].diff() > _OVERPASS_GAP)
-    pixels["overpass"] = starts.cumsum()
+    pixels["overpass"] = number_overpasses(pixels, "site", ["place", "pixel"])
     if protocol.one_pixel:
         pixels = pixels.sort_values("distance", kind="stable").drop_duplicates(["overpass", "place"])
         # A photometer that was carried from pixel to pixel gives a match-up in each.
         pixels["overpass"] = pixels["overpass"] * len(pixels) + pd.factorize(pixels["pixel"])[0]
 
     means = {name: (name, "mean") for name in ["time", *estimates]}
-    seen = pixels.groupby(["overpass", "place"]).agg(**means, end=("end", "max"), n_pixels=("time", "size"))
+    seen = pixels.groupby(["overpass", "place"]).agg(
+        **means, start=("start", "min"), end=("end", "max"), solar=("solar", "any"), n_pixels=("count", "sum")
+    )
     seen = seen[seen["n_pixels"] >= protocol.min_pixels].reset_index()
     seen["time"] = seen["time"].dt.round("s")
     seen = seen.join(ground.totals(seen, protocol.minutes, measured)).join(ground.places, on="place")

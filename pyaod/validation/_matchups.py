@@ -7,11 +7,16 @@ import pandas as pd
 
 from pyaod._files import PathLike
 from pyaod.errors import InputError
-from pyaod.io._points import TableFormat, find_point_table, load_points
+from pyaod.io._aod_names import wavelength_in_name
+from pyaod.io._inputs import list_files, unwrap
+from pyaod.io._points import find_point_table, load_points, name_by_position
 from pyaod.io._roles import find_column, site_name
-from pyaod.io._spectrum import check_conversion, convert, fit_exponent, wavelength_in_name
+from pyaod.io._spectrum import check_conversion, convert, fit_exponent
+from pyaod.io._table_format import TableFormat
 from pyaod.io._text import is_table
 from pyaod.products._field import QUANTILE_COLUMNS
+from pyaod.products._selection import Hints
+from pyaod.products._tables import column_as_aod
 
 # A field's values, and their names in a match-up.
 ESTIMATES = {"aod": "retrieved", "aod_sd": "sd"} | {name: name[4:] for name in QUANTILE_COLUMNS.values()}
@@ -25,7 +30,7 @@ COLUMNS = [
 def holds_matchups(path: PathLike, table_format: TableFormat) -> bool:
     """Whether this is a table of match-ups under pyaod's own names."""
     names = ["retrieved", "measured"]
-    if not is_table(path):
+    if not is_table(path := unwrap(list_files(path)[0])[0]):
         return False
     columns = find_point_table(path, names, table_format).columns
     return all(find_column(columns, name) is not None for name in names)
@@ -40,18 +45,41 @@ def read_matchups(
     wavelength: float | None = None,
     interpolation: str = "log-log",
     table_format: TableFormat | None = None,
+    hints: Hints | None = None,
 ) -> pd.DataFrame:
     """Read a table with a satellite's and a photometer's AOD in each row. The names given are its columns.
 
     Several `measured` columns, with their wavelengths in their names, are interpolated to `wavelength`: by
     default that in the name of `retrieved`, or 550 nm. Rows that lack either AOD are left out.
+    `hints` may give the scale and the fill value of `retrieved`.
     """
-    table_format = table_format or TableFormat()
-    measured = [measured] if isinstance(measured, str) else list(measured)
+    names = [measured] if isinstance(measured, str) else list(measured)
+    options = sd, wavelength, interpolation, table_format or TableFormat(), hints or Hints()
+    parts = [
+        _read_table(part, retrieved, names, *options) for file in list_files(path) for part in unwrap(file)
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _read_table(
+    path: PathLike,
+    retrieved: str,
+    measured: list[str],
+    sd: str | None,
+    wavelength: float | None,
+    interpolation: str,
+    table_format: TableFormat,
+    hints: Hints,
+) -> pd.DataFrame:
     table = find_point_table(path, [retrieved, *measured], table_format)
     own = [name for name in COLUMNS[5:] if retrieved == "retrieved" and name in table.columns]
     points = load_points(table, [retrieved, *measured, *([sd] if sd else []), *own], (), table_format)
 
+    name_by_position(points)
+    for name in (retrieved, *measured):
+        points[name] = column_as_aod(
+            points[name].to_numpy(), table.name, name, hints if name == retrieved else Hints()
+        )
     wavelength = wavelength or wavelength_in_name(retrieved)
     stated = [wavelength_in_name(name) for name in measured]
     ground = points[measured[0]].to_numpy()

@@ -12,7 +12,7 @@ from pyaod._files import PathLike
 from pyaod.errors import InputError
 from pyaod.io import TableFormat, open_result, read_aeronet
 from pyaod.io._aeronet.columns import SIZE_PREFIX
-from pyaod.products import Selection, as_list
+from pyaod.products import Selection, each_source
 from pyaod.products._gridded import dataset_fields
 from pyaod.retrieval import size_distribution
 from pyaod.validation._collocate import match, pixels_near
@@ -44,9 +44,10 @@ def compare_sizes(
     ground, names = Ground(table.dropna(subset=columns)), {name: f"retrieved {name}" for name in columns}
 
     near = []
-    for source in as_list(results):
-        is_dataset = isinstance(source, xr.Dataset)
-        result, name = (source, "the result") if is_dataset else (open_result(source), str(source))
+    for source in each_source(results):
+        result, name = (
+            (source, "the result") if isinstance(source, xr.Dataset) else (open_result(source), str(source))
+        )
         field = next(dataset_fields(result, name, Selection(best_quality=protocol.best_quality)))
         try:
             volume = size_distribution(result, radius=radii).transpose("radius", "y", "x").values

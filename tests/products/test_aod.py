@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyhdf.SD import SD
 
 from pyaod import InputError, open_scene, save_result
+from pyaod.grids._swath import Swath
 from pyaod.io import read_aod
-from pyaod.products import Cells
 from tests.io.examples import SMOKE_GRANULE, example_result
 from tests.sensors import misr_files
 
@@ -90,7 +90,7 @@ def test_nasas_modis_product(data_folder):
 
 def test_the_containing_cell_on_a_sheared_grid_across_the_date_line():
     row, column = np.mgrid[:5, :6]
-    cells = Cells(0.1 * row, (179.7 + 0.1 * column + 0.07 * row + 180) % 360 - 180, 10)
+    cells = Swath(0.1 * row, (179.7 + 0.1 * column + 0.07 * row + 180) % 360 - 180, 10)
     down, across = np.random.default_rng(0).uniform(-2, 7, (2, 2000))
     inside = (np.abs(down - 2) < 2.5) & (np.abs(across - 2.5) < 3)
     expected = np.where(inside, np.round(down) * 6 + np.round(across), -1)
@@ -105,7 +105,7 @@ def test_no_point_within_a_real_swath_falls_between_cells(data_folder):
     border = Path(np.concatenate([corners[0], corners[::10, -1], corners[-1, ::-1], corners[::-10, 0]]))
     points = np.random.default_rng(0).uniform(border.vertices.min(0), border.vertices.max(0), (40_000, 2))
     points = points[border.contains_points(points)]
-    cells = Cells(latitude, longitude, 3)
+    cells = Swath(latitude, longitude, 3)
     assert (cells.containing(points[:, 1], points[:, 0]) >= 0).all()
     assert (cells.containing(points[:, 1] + 8, points[:, 0]) == -1).all()
 

@@ -13,8 +13,8 @@ from benchmarks.modis_scenes import simulate, stations
 from pyaod import Bar, InputError, retrieve
 from pyaod.cli import main
 from pyaod.cli._bar_options import bar_inputs, bar_options
+from pyaod.grids._climatology import read_climatology
 from pyaod.io._approximation_error import find_region, read_approximation_error
-from pyaod.io._climatology import read_climatology
 from pyaod.io._surface_prior import read_surface_prior
 from pyaod.retrieval import build_approximation_error, build_surface_prior
 from tests.retrieval.dense_bar import NO_ERROR, DenseBar

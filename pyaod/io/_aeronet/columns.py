@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from pyaod.io._spectrum import wavelength_in_name
+from pyaod.io._aod_names import wavelength_in_name
 
 # Patterns see a name in lower case, with each run of punctuation as one underscore.
 _NM = r"(\d{3,4})(?:_?nm)?"

@@ -4,10 +4,11 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
-_NUMBER = r"\s*=\s*([-+]?\d+(?:[.,]\d+)?)"
+from pyaod.io._preamble import stated_place
+
+_ELEVATION = re.compile(r"\belev\s*=\s*([-+]?\d+(?:[.,]\d+)?)", re.IGNORECASE)
 _TITLE = re.compile(r"aeronet version 3|.*maritime aerosol network", re.IGNORECASE)
 _NO_NAME = re.compile(r"version \d|the following|due to|aeronet version", re.IGNORECASE)
-_PLACE = {"latitude": r"\blat", "longitude": r"\blong?", "elevation": r"\belev"}
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,10 @@ def parse_preamble(rows: list[list[str]]) -> Preamble:
     place: dict[str, str | float] = {}
     if site := _site(lines, text):
         place["site"] = site
-    for role, key in _PLACE.items():
-        if match := re.search(key + _NUMBER, text, re.IGNORECASE):
-            place[role] = float(match[1].replace(",", "."))
+    if stated := stated_place(rows):
+        place |= {"latitude": stated.latitude, "longitude": stated.longitude}
+    if match := _ELEVATION.search(text):
+        place["elevation"] = float(match[1].replace(",", "."))
     version = re.search(r"version\s*([23])\b", text, re.IGNORECASE)
     level = re.search(r"level\s*([12])[.,]([05])", text, re.IGNORECASE)
     return Preamble(

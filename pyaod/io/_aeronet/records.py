@@ -10,24 +10,28 @@ import numpy as np
 import pandas as pd
 
 from pyaod._files import PathLike
+from pyaod._guesses import report_guess
 from pyaod.errors import InputError
 from pyaod.io._aeronet import columns as known
 from pyaod.io._aeronet.preamble import Preamble, parse_preamble
+from pyaod.io._aod_names import wavelength_in_name, wavelength_with_unit
 from pyaod.io._delimited import RawTable, find_tables
-from pyaod.io._points import TableFormat
+from pyaod.io._fills import drop_aod_fills
+from pyaod.io._preamble import stated_fills
+from pyaod.io._role_values import read_roles
 from pyaod.io._roles import (
+    DATED,
     TEXT_ROLES,
     assign_roles,
     find_column,
     find_roles,
-    read_roles,
     require_column,
     site_name,
 )
+from pyaod.io._table_format import TableFormat
 from pyaod.io._text import container, read_lines
+from pyaod.io._wide import PLACE, WIDE_ADVICE, read_wide
 
-PLACE = ["latitude", "longitude", "elevation"]
-_DATED = {"date", "time", "month", "year"}
 _UNSTATED_NM = 550.0
 # No photometer reads the Sun through more, and calibration explains no less.
 _AOD_LIMITS = (-1, 20)
@@ -46,15 +50,13 @@ class Records:
     states_wavelength: bool = True
 
 
-def read_records(
-    path: PathLike, values: Sequence[str], with_properties: bool, table_format: TableFormat
-) -> list[Records]:
-    """The records of a text file, or of each sheet of a workbook. `values` names the columns of AOD."""
+def find_ground_tables(path: PathLike, values: Sequence[str], table_format: TableFormat) -> list[RawTable]:
+    """The table of a text file, or of each sheet of a workbook. `values` names the columns of AOD."""
 
     def score(row: list[str]) -> float:
         named = sum(find_column(row, name) is not None for name in [*values, *table_format.columns.values()])
         roles = find_roles(row).keys()
-        if not (named or roles & _DATED or {"latitude", "longitude"} <= roles):
+        if not (named or roles & DATED or {"latitude", "longitude"} <= roles):
             return 0
         return named + len(roles) + bool(known.find_spectrum(row)[1])
 
@@ -67,7 +69,7 @@ def read_records(
         tables = chosen
     if not tables:
         _explain_absence(path)
-    return [_read_table(table, values, with_properties, table_format) for table in tables]
+    return tables
 
 
 def _explain_absence(path: PathLike) -> None:
@@ -81,9 +83,38 @@ def _explain_absence(path: PathLike) -> None:
     )
 
 
-def _read_table(
-    table: RawTable, values: Sequence[str], with_properties: bool, table_format: TableFormat
+def is_site_list(table: RawTable, table_format: TableFormat) -> bool:
+    return not assign_roles(table, table_format.columns).keys() & DATED
+
+
+def _read_stations(
+    table: RawTable, form: TableFormat, sites: pd.DataFrame | None, name: str
+) -> Records | None:
+    """A table with a column for each station. `name` may say the wavelength, as aod_500 does."""
+    if (rows := read_wide(table, form, sites)) is None:
+        return None
+    stated = wavelength_in_name(name) or wavelength_with_unit(" ".join(map(" ".join, table.preamble)))
+    nm, advice = stated or _UNSTATED_NM, "" if stated else "; --value aod_500 would say otherwise"
+    report_guess(table.name, f"each column is taken as a station's AOD at {nm:g} nm{advice}")
+    aod = _without_absurd(rows.pop("value").to_numpy(), table.name)
+    rows = rows.drop(columns="time_end", errors="ignore").assign(level=np.nan)
+    rows["averaging"] = infer_averaging(rows)
+    return Records(table.name, "table", 0, rows, np.array([nm]), aod[:, np.newaxis])
+
+
+def read_records(
+    table: RawTable,
+    values: Sequence[str],
+    with_properties: bool,
+    table_format: TableFormat,
+    sites: pd.DataFrame | None = None,
 ) -> Records:
+    """`sites` are the places that site lists give."""
+    is_named = any(find_column(table.columns, name) is not None for name in [*values, "aod"])
+    if not is_named and not known.find_spectrum(table.columns)[1]:
+        stations = _read_stations(table, table_format, sites, "".join(values[:1]))
+        if stations is not None:
+            return stations
     preamble = parse_preamble(table.preamble)
     roles = assign_roles(table, table_format.columns)
     if "elevation" in preamble.place and "elevation" not in table_format.columns:
@@ -96,7 +127,8 @@ def _read_table(
 
     texts = {roles[role] for role in TEXT_ROLES if role in roles} | ({level} if level is not None else set())
     cells = table.load([*roles.values(), *spectrum.values(), *numbers.values()], texts)
-    rows = read_roles(table, cells, roles, table_format.date_order)
+    rows = read_roles(table, cells, roles, table_format)
+    ends = rows.pop("time_end") if "time_end" in rows else None
     if "time" not in rows:
         if spectrum or not {"site", "latitude", "longitude"} <= set(rows):
             raise InputError(f"{table.name}: no column gives the time; name it with --column time=NAME")
@@ -104,6 +136,7 @@ def _read_table(
     elif not spectrum and not properties:
         raise InputError(
             f"{table.name}: no column holds AOD or another AERONET product; name one with --value"
+            + ("" if "site" in roles else f", or {WIDE_ADVICE}")
         )
     if "site" not in rows:
         rows["site"] = site_name(str(preamble.place.get("site", "")), table.name)
@@ -111,6 +144,8 @@ def _read_table(
         if role not in rows:
             rows[role] = preamble.place.get(role, np.nan)
     rows["averaging"] = _averaging(table, roles, preamble, rows)
+    if ends is not None:
+        _apply_ends(rows, ends, table.name)
     rows["level"] = np.nan if level is None else _levels(cells[level])
     rows["level"] = rows["level"].fillna(preamble.level or np.nan)
     rows = rows.assign(**{name: table.numbers(cells, position) for name, position in numbers.items()})
@@ -126,7 +161,7 @@ def _read_table(
 def _spectrum(table: RawTable, values: Sequence[str]) -> tuple[str, dict[float, int], bool]:
     product, spectrum = known.find_spectrum(table.columns)
     # AERONET's own files and site lists may be given beside the table that `values` is meant for.
-    is_aeronet = (spectrum and product != "table") or not find_roles(table.columns).keys() & _DATED
+    is_aeronet = (spectrum and product != "table") or not find_roles(table.columns).keys() & DATED
     if values and not (is_aeronet and find_column(table.columns, values[0]) is None):
         named = known.named_spectrum(table.columns, [require_column(table, name) for name in values])
         if len(values) > 1 and (len(named) < len(values) or None in named):
@@ -142,14 +177,21 @@ def _spectrum(table: RawTable, values: Sequence[str]) -> tuple[str, dict[float, 
 
 def _aod(table: RawTable, cells: pd.DataFrame, position: int) -> np.ndarray:
     values = table.numbers(cells, position)
+    values[np.isin(values, stated_fills(table.preamble))] = np.nan
+    return _without_absurd(values, table.describe(position), cells.index)
+
+
+def _without_absurd(values: np.ndarray, where: str, lines: pd.Index | None = None) -> np.ndarray:
     if (absurd := (values <= _AOD_LIMITS[0]) | (values > _AOD_LIMITS[1])).any():
         first = np.argmax(absurd)
         warnings.warn(
-            f"{table.describe(position)}, line {cells.index[first]}: {values[first]:g} is no AOD; "
+            f"{where}{'' if lines is None else f', line {lines[first]}'}: {values[first]:g} is no AOD; "
             f"{absurd.sum():,} such values are taken as missing",
             stacklevel=2,
         )
-    return np.where(absurd, np.nan, values)
+    values = np.where(absurd, np.nan, values)
+    drop_aod_fills(values, where)
+    return values
 
 
 def _levels(cells: pd.Series) -> np.ndarray:
@@ -167,6 +209,21 @@ def _averaging(
     if preamble.daily or any(name.lower().startswith("n[") for name in table.columns):
         return "day"
     return "none" if preamble.version else infer_averaging(rows)
+
+
+def _apply_ends(rows: pd.DataFrame, ends: pd.Series, where: str) -> None:
+    """A mean of a few hours at most stands at its middle. Longer ones are of a day or of a month."""
+    hours = (ends - rows["time"]) / pd.Timedelta(hours=1)
+    kinds = [hours.between(0, 6), hours.between(23, 25), hours.between(27 * 24, 31 * 24)]
+    if (other := hours.notna() & ~np.any(kinds, axis=0)).any():
+        raise InputError(
+            f"{where}, line {other.idxmax()}: is a mean of {hours[other].iloc[0]:g} hours; "
+            "measurements may be "
+            "single, or means of up to 6 hours, a day or a month"
+        )
+    rows["averaging"] = np.select(kinds, ["none", "day", "month"], rows["averaging"].to_numpy(object))
+    middle = rows["time"] + (ends - rows["time"]) / 2
+    rows["time"] = middle.where(hours.notna(), rows["time"])
 
 
 def infer_averaging(rows: pd.DataFrame) -> pd.Series:

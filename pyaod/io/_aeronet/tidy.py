@@ -1,6 +1,5 @@
 """The tidy table of many files: one wavelength, and each measurement once."""
 
-import os
 import warnings
 from collections.abc import Iterable, Sequence
 
@@ -8,10 +7,16 @@ import numpy as np
 import pandas as pd
 
 from pyaod._files import PathLike
+from pyaod._many import OnError, each_readable
+from pyaod._profile import Progress
 from pyaod.errors import InputError
-from pyaod.io._aeronet.records import PLACE, Records, read_records
-from pyaod.io._points import TableFormat, name_by_position
+from pyaod.io._aeronet.records import Records, find_ground_tables, is_site_list, read_records
+from pyaod.io._delimited import RawTable
+from pyaod.io._inputs import list_files, unwrap
+from pyaod.io._points import check_position, name_by_position, read_site_list
 from pyaod.io._spectrum import check_conversion, convert, fit_exponent
+from pyaod.io._table_format import TableFormat
+from pyaod.io._wide import PLACE, index_sites, place_by_name
 
 COLUMNS = ["site", "time", *PLACE, "aod", "angstrom_exponent"]
 _PREFERRED_PRODUCTS = ("sun", "sda", "inversion", "table")
@@ -28,6 +33,8 @@ def read_aeronet(
     values: Sequence[str] | str = (),
     position: tuple[float, float] | None = None,
     table_format: TableFormat | None = None,
+    progress: Progress | None = None,
+    on_error: OnError | None = None,
 ) -> pd.DataFrame:
     """Read AERONET files of any kind, or a user's own table of measurements, with AOD at `wavelength` nm.
 
@@ -36,10 +43,11 @@ def read_aeronet(
 
     `all_columns` adds averaging, level, every channel, and SDA's and the inversions' products, and keeps
     records with any of them. `values` names a table's AOD columns, and `position` is (latitude, longitude)
-    for records that have none.
+    for records that have none. Folders and archives will do. With `on_error`, a file that cannot be read is
+    passed to it and skipped.
     """
     check_conversion(wavelength, interpolation)
-    files = load(paths, values, position, all_columns, table_format)
+    files = load(paths, values, position, all_columns, table_format, progress, on_error)
     table = tidy(files, wavelength, interpolation, min_level, all_columns)
     table = table if all_columns else table[COLUMNS]
     table.attrs["wavelength_nm"] = float(wavelength)
@@ -52,33 +60,43 @@ def load(
     position: tuple[float, float] | None = None,
     with_properties: bool = False,
     table_format: TableFormat | None = None,
+    progress: Progress | None = None,
+    on_error: OnError | None = None,
 ) -> list[Records]:
     """Every file's records, placed by the site lists among them, or by `position`, if they say no place."""
-    paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    paths = list_files(paths)
     if not paths:
         raise InputError("no AERONET file is given")
-    if position is not None and not (abs(position[0]) <= 90 and abs(position[1]) <= 180):
-        raise InputError(f"a position (--position) is latitude,longitude in degrees, not {position}")
+    check_position(position)
     names = [values] if isinstance(values, str) else values
     table_format = table_format or TableFormat()
-    files = [each for path in paths for each in read_records(path, names, with_properties, table_format)]
-    lists = [file.rows for file in files if file.product == "sites"]
-    measured = [file for file in files if file.product != "sites"]
-    sites = pd.concat(lists).drop_duplicates("site").set_index("site") if lists else None
-    for file in measured:
+
+    def find(path: PathLike) -> list[RawTable]:
+        return [table for file in unwrap(path) for table in find_ground_tables(file, names, table_format)]
+
+    tables = [table for found in each_readable(paths, find, "opening", progress, on_error) for table in found]
+    undated = [table for table in tables if is_site_list(table, table_format)]
+    lists = [read_records(table, names, with_properties, table_format) for table in undated]
+    listed = read_site_list(table_format)
+    sites = index_sites([*(each.rows for each in lists), *([] if listed is None else [listed])])
+
+    def read(table: RawTable) -> Records:
+        file = read_records(table, names, with_properties, table_format, sites)
         rows = file.rows
-        for axis, role in enumerate(PLACE):
-            if sites is not None:
-                rows[role] = rows[role].fillna(rows["site"].map(sites[role]))
-            if position is not None and axis < 2:
-                rows[role] = rows[role].fillna(position[axis])
+        if sites is not None:
+            place_by_name(rows, sites)
+        for role, degrees in zip(PLACE, position or (), strict=False):
+            rows[role] = rows[role].fillna(degrees)
         if len(rows) and rows[PLACE[:2]].isna().any(axis=1).all():
             raise InputError(
                 f"{file.name}: gives no latitude and longitude; add --position LAT,LON, a site list, "
                 "or --column latitude=NAME"
             )
         name_by_position(rows)
-    return measured or files
+        return file
+
+    dated = [table for table in tables if not is_site_list(table, table_format)]
+    return list(each_readable(dated, read, "reading", progress, on_error)) or lists
 
 
 def tidy(

@@ -1,13 +1,11 @@
 """NASA's own answers in its aerosol product: AOD to compare with, and the components' phase functions."""
 
-from pathlib import Path
-
 import numpy as np
 import xarray as xr
 
-from pyaod._files import PathLike, identify
-from pyaod._netcdf import check_before_opening
+from pyaod._files import PathLike, file_name, identify
 from pyaod.errors import InputError
+from pyaod.io._fills import as_floats
 from pyaod.sensors.misr._components import WAVELENGTH
 from pyaod.sensors.misr._granule import AEROSOL, V22, Granule, recognise
 from pyaod.sensors.misr._grid import REGION, REGION_SHAPE, Mosaic
@@ -40,7 +38,7 @@ def read_misr_aod(path: PathLike) -> xr.Dataset:
             "sensor": "MISR",
             "pixel_size_km": size,
             "product_version": granule.version,
-            "source": Path(path).name,
+            "source": file_name(path),
         },
     )
 
@@ -86,29 +84,16 @@ def _read_v22(granule: Granule) -> tuple[np.ndarray, ...]:
 
 
 def _read_v23(path: PathLike) -> tuple[np.ndarray, ...]:
+    from pyaod.grids._dataset import open_gridded
+
     names = ["Aerosol_Optical_Depth", "Latitude", "Longitude", "Time"]
-    try:
-        check_before_opening(path)
-        with (
-            open(path, "rb") as file,
-            xr.open_dataset(
-                file, engine="h5netcdf", group=_V23_GROUP, decode_times=False, phony_dims="sort"
-            ) as group,
-        ):
-            for name in names:
-                if name not in group.variables:
-                    raise InputError(f"{path}: the variable '{_V23_GROUP}/{name}' is missing")
-            aod, latitude, longitude, time = (group.variables[name].load() for name in names)
-        # Time runs along the track only.
-        seconds = xr.Variable(time.dims, np.where(time.values > -9999, time.values, np.nan), time.attrs)
-        time = xr.decode_cf(xr.Dataset({"Time": seconds})).variables["Time"].set_dims(aod.sizes)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        # Damage surfaces from HDF5 and the CF decoders under almost any exception type.
-        detail = " ".join(str(error).split())[:200]
-        raise InputError(f"{path}: the group {_V23_GROUP} cannot be read ({detail})") from error
-    if aod.ndim != 2 or not aod.shape == latitude.shape == longitude.shape or time.dtype.kind != "M":
+    with open_gridded(path, lambda *_: list(names)) as dataset:
+        if missing := [name for name in names if name not in dataset.variables]:
+            raise InputError(f"{path}: the variable '{_V23_GROUP}/{missing[0]}' is missing")
+        aod, latitude, longitude, time = (dataset.variables[name].load() for name in names)
+    is_one_grid = aod.ndim == 2 and aod.shape == latitude.shape == longitude.shape
+    if not is_one_grid or time.dtype.kind != "M" or not set(time.dims) <= set(aod.dims):
         raise InputError(f"{path}: {', '.join(names)} are not one grid with dates")
-    fields = (np.where(field.values > -999, field.values, np.nan) for field in (aod, latitude, longitude))
-    return *(field.astype(np.float64) for field in fields), time.values.astype("datetime64[ns]")
+    # Time runs along the track only.
+    fields = (as_floats(field.values).astype(np.float64) for field in (aod, latitude, longitude))
+    return *fields, time.set_dims(aod.sizes).values

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from pyaod._files import PathLike, identify
+from pyaod._files import PathLike, file_name, identify
 from pyaod.errors import InputError
 from pyaod.io._hdf4 import Hdf4Content, read_hdf4
 from pyaod.sensors.misr._grid import N_BLOCKS, N_PATHS
@@ -80,7 +80,7 @@ def parse_name(name: str, file: PathLike) -> Granule | None:
 
 def recognise(file: PathLike) -> Granule | None:
     """Go by NASA's name, which a renamed file still holds inside. Reading checks it against the content."""
-    if granule := parse_name(Path(file).name, file):
+    if granule := parse_name(file_name(file), file):
         return granule
     container = identify(file)
     if container == "hdf4":

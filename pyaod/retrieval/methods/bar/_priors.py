@@ -11,7 +11,6 @@ from pyaod._files import PathLike
 from pyaod._sphere import unit_vectors
 from pyaod.errors import InputError
 from pyaod.io._approximation_error import error_bands, find_region, read_approximation_error
-from pyaod.io._climatology import read_climatology
 from pyaod.io._surface_prior import prior_bands, read_surface_prior
 from pyaod.retrieval.methods._fine_and_coarse import MAX_AOD
 from pyaod.retrieval.methods.bar._options import Bar
@@ -86,6 +85,8 @@ def field_prior(pixels: Pixels, options: Bar, name: str) -> tuple[np.ndarray, st
             len(pixels), float(given)
         ), f"{'built-in' if given == built_in else 'constant'} {given:g}"
     latitude, longitude, month = place_and_month(pixels, given)
+    from pyaod.grids._climatology import read_climatology
+
     values = read_climatology(given, name.removesuffix("_prior"), month, latitude, longitude)
     gaps = np.isnan(values)
     source = _describe(given, month, gaps, f"built-in {built_in:g}")

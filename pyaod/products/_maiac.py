@@ -4,24 +4,21 @@ import re
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pyproj import CRS
 
-from pyaod._files import PathLike, identify
+from pyaod._files import PathLike, file_name, identify
+from pyaod._guesses import report_guess
 from pyaod.errors import InputError
-from pyaod.io._hdf4 import read_hdf4
-from pyaod.io._raster_geotiff import (
-    date_in_name,
-    find_band,
-    geotiff_grid,
-    is_geotiff,
-    open_geotiff,
-    read_band,
-)
-from pyaod.io._raster_grid import Grid
+from pyaod.grids._coverage import date_in_name
+from pyaod.grids._geotiff import geotiff_grid
+from pyaod.grids._lattice import Lattice
+from pyaod.io._geotiff import find_band, is_geotiff, open_geotiff, read_bands
+from pyaod.io._hdf4 import Hdf4Content, read_hdf4
+from pyaod.products._catalogue import MAIAC_QUALITY
+from pyaod.products._quality import passes
 
 _RADIUS = 6371007.181
 _TILE_SIDE = 2 * np.pi * _RADIUS / 36
@@ -40,7 +37,7 @@ class MaiacDay:
 
     path: PathLike
     date: np.datetime64
-    grid: Grid
+    grid: Lattice
     satellites: str
     wavelength: int | None
     bands: tuple[int, ...] = ()
@@ -49,12 +46,8 @@ class MaiacDay:
 
 def passes_quality(qa: np.ndarray, quality: str) -> np.ndarray:
     """Whether each AOD_QA word is "best", or "usable". The aerosol model (smoke, dust) is never a reason."""
-    qa = qa.astype(np.uint16)
-    cloud, surface, neighbours, grade = qa & 7, qa >> 3 & 3, qa >> 5 & 7, qa >> 8 & 15
-    # The fill value 0 has the best grade, but an undefined cloud mask. Grade 7 is a climatology.
-    if quality == "best":
-        return (cloud == 1) & (surface < 2) & (neighbours == 0) & (grade == 0)
-    return np.isin(cloud, (1, 2, 6, 7)) & (surface < 2) & np.isin(grade, (0, 1, 2, 3, 4, 10, 11))
+    # The fill value 0 has the best grade, but an undefined cloud mask.
+    return np.all([passes(test, qa) for test in MAIAC_QUALITY[quality]], axis=0)
 
 
 def list_days(path: PathLike, wavelength: int | None, band: str | None, first_date: Any) -> list[MaiacDay]:
@@ -84,6 +77,8 @@ class OrbitReader:
         dtype, scale, offset = self._packing[day.bands[0] - 1]
         if scale == 1 and (np.dtype(dtype).kind in "iu" or (aod > _LARGEST_SCALED).any()):
             scale = _COUNT
+            if self._scale is None:
+                report_guess(day.path, f"holds counts, which are scaled by {_COUNT:g}; see --scale")
         aod = aod * (self._scale or scale) + offset
         for orbit, band in enumerate(day.qa_bands):
             words = np.nan_to_num(self._kept[day.path, band]).astype(np.int64)
@@ -94,7 +89,8 @@ class OrbitReader:
         with open_geotiff(day.path) as file:
             end = min(day.bands[0] + _KEPT_CELLS // (file.width * file.height), file.count + 1)
             bands = sorted({*day.bands, *day.qa_bands, *range(day.bands[0], end)})
-            self._kept = dict(zip(((day.path, band) for band in bands), read_band(file, bands), strict=True))
+            maps = read_bands(file, day.path, bands, slice(None), slice(None)).astype(float, copy=False)
+            self._kept = dict(zip(((day.path, band) for band in bands), maps, strict=True))
             self._packing = list(zip(file.dtypes, file.scales, file.offsets, strict=True))
 
 
@@ -106,22 +102,31 @@ def _describe_tile(path: PathLike, wavelength: int) -> MaiacDay:
     satellites, date = _read_stamps(content.file_attributes, shape[0] if len(shape) == 3 else 1, path)
     if date is None:
         raise InputError(f"{path}: has no date in its name or in Orbit_time_stamp")
-    structure = str(content.file_attributes.get("StructMetadata.0", ""))
+    return MaiacDay(path, date, tile_grid(path, content, *shape[-2:]), satellites, wavelength)
+
+
+def corners_of(structure: str) -> list[float] | None:
+    """Left, top, right and bottom of the first grid in HDF-EOS's StructMetadata."""
     pair = r"\s*=\s*\(\s*(-?\d+\.?\d*)\s*,\s*(-?\d+\.?\d*)\s*\)"
-    if corners := re.search(f"UpperLeftPointMtrs{pair}.*?LowerRightMtrs{pair}", structure, re.DOTALL):
-        left, top, right, bottom = map(float, corners.groups())
-    elif tile := re.search(r"h(\d\d)v(\d\d)", Path(path).name):
+    corners = re.search(f"UpperLeftPointMtrs{pair}.*?LowerRightMtrs{pair}", structure, re.DOTALL)
+    return list(map(float, corners.groups())) if corners else None
+
+
+def tile_grid(path: PathLike, content: Hdf4Content, n_rows: int, n_columns: int) -> Lattice:
+    if corners := corners_of(str(content.file_attributes.get("StructMetadata.0", ""))):
+        left, top, right, bottom = corners
+    elif tile := re.search(r"h(\d\d)v(\d\d)", file_name(path)):
         left, top = (int(tile[1]) - 18) * _TILE_SIDE, (9 - int(tile[2])) * _TILE_SIDE
         right, bottom = left + _TILE_SIDE, top - _TILE_SIDE
     else:
         raise InputError(f"{path}: has no corners in StructMetadata.0 and no tile (hHHvVV) in its name")
-    return MaiacDay(path, date, _tile_grid(left, top, right, bottom, *shape[-2:]), satellites, wavelength)
+    return _tile_grid(left, top, right, bottom, n_rows, n_columns)
 
 
 @lru_cache(maxsize=512)
-def _tile_grid(left: float, top: float, right: float, bottom: float, n_rows: int, n_columns: int) -> Grid:
+def _tile_grid(left: float, top: float, right: float, bottom: float, n_rows: int, n_columns: int) -> Lattice:
     x = left + (np.arange(n_columns) + 0.5) * (right - left) / n_columns
-    return Grid(x, top + (np.arange(n_rows) + 0.5) * (bottom - top) / n_rows, _SINUSOIDAL)
+    return Lattice(x, top + (np.arange(n_rows) + 0.5) * (bottom - top) / n_rows, _SINUSOIDAL, 1.0)
 
 
 def _read_stamps(attributes: dict[str, Any], n_orbits: int, path: PathLike) -> tuple[str, Any]:
@@ -158,7 +163,7 @@ def _describe_export(
     grid, tags = geotiff_grid(file, path), file.tags()
     labels = [text or "" for text in file.descriptions]
     held = [
-        _wavelength_in(text) or _wavelength_in(f"{tags.get('long_name')} {Path(path).name}")
+        _wavelength_in(text) or _wavelength_in(f"{tags.get('long_name')} {file_name(path)}")
         for text in labels
     ]
     if band is not None:
@@ -172,7 +177,7 @@ def _describe_export(
         raise InputError(
             f"{path}: no band is named as AOD; choose one with --band ({', '.join(labels[:30])})"
         )
-    elif re.search("AO[DT]_(QA|Uncertainty)|Column_WV", Path(path).name) and not held[0]:
+    elif re.search("AO[DT]_(QA|Uncertainty)|Column_WV", file_name(path)) and not held[0]:
         raise InputError(f"{path}: by its name it holds another field than AOD")
     else:
         bands = list(range(1, file.count + 1))

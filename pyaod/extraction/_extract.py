@@ -1,0 +1,232 @@
+"""From many files to a series at each site."""
+
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from pyaod._guesses import report_guess
+from pyaod._many import OnError, each_readable
+from pyaod._profile import Progress
+from pyaod.errors import InputError
+from pyaod.extraction._means import Sums, by_overpass, by_period, sum_by_site
+from pyaod.extraction._pixels import Finder, Reach, box_of, choose_reach
+from pyaod.extraction._sites import Sites, SitesLike, read_sites
+from pyaod.grids._intervals import Intervals
+from pyaod.grids._periods import DAY, Periods, parse_period
+from pyaod.grids._subset import Subset, during, origin_of
+from pyaod.io._table_format import TableFormat
+from pyaod.io._zones import solar_offset
+from pyaod.products import Hints, Selection, Source, read_fields
+from pyaod.products._selection import select
+from pyaod.products._sources import list_sources
+
+_USUAL_NM = 550.0
+_FILES_EXAMINED = 3
+_Kind = tuple[str, float | None]
+
+
+def extract(
+    sources: Source | Iterable[Source],
+    sites: SitesLike,
+    radius_km: float | None = None,
+    *,
+    window: int | None = None,
+    nearest: bool = False,
+    variable: str | None = None,
+    period: str | None = None,
+    min_count: int = 1,
+    best_quality: bool = False,
+    subset: Subset | None = None,
+    name_field: str | None = None,
+    table_format: TableFormat | None = None,
+    hints: Hints | None = None,
+    progress: Progress | None = None,
+    on_error: OnError | None = None,
+) -> pd.DataFrame:
+    """The mean AOD around each site, or over each region, for each overpass or period.
+
+    Parameters
+    ----------
+    sources : path, xarray.Dataset or pandas.DataFrame, or several
+        Anything that `read_aod` reads; a folder will do.
+    sites : path, pandas.DataFrame, (latitude, longitude), or a mapping of names to such pairs
+        A table of site, latitude and longitude; an AERONET file; or GeoJSON or a shapefile.
+    radius_km : float, default 25
+        Take the pixels whose centres are this near a site.
+    window : int, optional
+        Take instead this many pixels each way, around the one that holds the site. It is odd.
+    nearest : bool, default False
+        Take instead only the pixel that holds the site.
+    variable : str, optional
+        Default: the product's usual AOD.
+    period : str, optional
+        "day", "week", "month", "season", "year", "all", or a length such as "8D". Default: each overpass.
+    min_count : int, default 1
+        Leave out the overpasses with fewer pixels.
+    best_quality : bool, default False
+        Use only the pixels that the product's maker recommends.
+    subset : Subset, optional
+        The dates and months to use.
+    name_field : str, optional
+        The column or property that names the sites.
+    table_format : TableFormat, optional
+    hints : Hints, optional
+        What the sources do not say about themselves.
+    progress : callable, optional
+        Called with the stage, the files done and their number.
+    on_error : callable, optional
+        Is given the InputError of each file that cannot be read, which is then skipped.
+
+    Returns
+    -------
+    pandas.DataFrame
+        site, time (UTC), latitude, longitude, aod, aod_sd and count (of pixels). Where they are needed, there
+        follow time_end (for periods other than a day), wavelength (if not 550 nm) and product (if several).
+    """
+    subset, form = subset or Subset(), table_format or TableFormat()
+    length = None if period is None else parse_period(period)
+    if not isinstance(min_count, Integral) or min_count < 1:
+        raise InputError(f"the least count must be a whole number from 1, not {min_count!r}")
+    places = read_sites(sites, name_field, form)
+    reach, files = choose_reach(places, radius_km, window, nearest), list_sources(sources)
+    if not files:
+        raise InputError("no file is given")
+
+    def may_be_chosen(when: Intervals) -> np.ndarray:
+        return np.any([during(subset, when.time + hours * DAY // 24) for hours in (-12, 0, 12)], axis=0)
+
+    options = {"near": box_of(places, reach), "margin": (reach.window or 1) // 2 + 1, "wanted": may_be_chosen}
+    selection = select(variable, form, hints, best_quality=best_quality, only_aod_and_sd=True, **options)
+    find, kinds, doubts = Finder(places, reach), {}, {}
+
+    def gather(source: Source) -> list[tuple[_Kind, Sums]]:
+        found = []
+        for field in read_fields(source, selection):
+            if np.isnat(field.span[0]) and period is not None and np.isfinite(field.aod).any():
+                raise InputError(f"{field.name}: gives no time, so it belongs to no period")
+            if field.when.assumed:
+                doubts.setdefault(field.when.assumed, field.name)
+            sums = sum_by_site(field, find(field.require_cells(), field.aod), places, reach)
+            found.append(((field.product, field.wavelength), sums))
+        return found
+
+    parts = []
+    for found in each_readable(files, gather, "extracting", progress, on_error):
+        for kind, sums in found:
+            number = kinds.setdefault(kind, len(kinds))
+            if len(sums["site"]):
+                parts.append(sums | {"series": number * len(places.names) + sums.pop("site")})
+    for text, name in doubts.items():
+        report_guess(name, text)
+    rows = _join(parts, reach, min_count)
+    if length is not None and length.solar:
+        is_moment = rows["end"].isna().to_numpy()
+        rows["time"] += (
+            solar_offset(places.longitude[rows["series"].to_numpy() % len(places.names)]) * is_moment
+        )
+    if subset.start or subset.end or subset.months:
+        rows = rows[during(subset, rows["time"].to_numpy())]
+    if period is not None and len(rows):
+        periods = Periods(period, rows["time"].to_numpy(), origin_of(subset))
+        if not doubts:
+            periods.require_fit(rows["start"].to_numpy(), rows["end"].to_numpy(), "the sources")
+        rows = by_period(rows, periods)
+    table = _layout(rows, places, list(kinds))
+    _explain_absences(table, places, reach, files, selection)
+    return table
+
+
+def _join(parts: list[Sums], reach: Reach, min_count: int) -> pd.DataFrame:
+    if not parts:
+        types = dict.fromkeys(("time", "start", "end"), "datetime64[ns]") | dict.fromkeys(
+            ("series", "count"), "int64"
+        )
+        return pd.DataFrame(columns=[*types, "aod", "sd"], dtype=float).astype(types)
+    names = [name for name in parts[0] if name != "site"]
+    rows = by_overpass(
+        pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in names}), reach
+    )
+    return rows[rows["count"] >= min_count].reset_index(drop=True)
+
+
+def _layout(rows: pd.DataFrame, places: Sites, kinds: list[_Kind]) -> pd.DataFrame:
+    kind, site = np.divmod(rows["series"].to_numpy(), len(places.names))
+    time, start, end = (rows[name].to_numpy("datetime64[ns]") for name in ("time", "start", "end"))
+    time, count = (
+        (time + np.timedelta64(500, "ms")).astype("datetime64[s]").astype(time.dtype),
+        rows["count"].to_numpy(),
+    )
+    columns = {
+        "site": places.names[site],
+        "time": time,
+        "latitude": places.latitude[site],
+        "longitude": places.longitude[site],
+    }
+    columns |= {
+        "aod": rows["aod"].to_numpy() / count,
+        "aod_sd": rows["sd"].to_numpy() / count,
+        "count": count,
+    }
+    # A day needs no end: a date with no time of day is read as one.
+    if ((end > start) & (time == start) & (end - start != DAY)).any():
+        columns["time_end"] = end
+    wavelengths, products = (np.array([each[at] for each in kinds], object) for at in (1, 0))
+    if any(nm not in (None, _USUAL_NM) for nm in wavelengths):
+        columns["wavelength"] = wavelengths.astype(float)[kind]
+    if len(set(products)) > 1:
+        columns["product"] = products[kind]
+    order = np.lexsort((time, site))
+    table = pd.DataFrame({name: values[order] for name, values in columns.items()})
+    table.attrs["wavelength_nm"] = wavelengths[0] if len(set(wavelengths)) == 1 else None
+    return table
+
+
+def _explain_absences(
+    table: pd.DataFrame, places: Sites, reach: Reach, files: list[Source], selection: Selection
+) -> None:
+    absent = ~pd.Index(places.names).isin(table["site"])
+    if not absent.any():
+        return
+    advice = ""
+    # The files are looked at again only where that may explain most of the sites.
+    if absent.mean() > 0.5:
+        covered, swapped = _coverage(places, files, selection)
+        if absent.all() and swapped.any() and not covered.any() and not places.regions:
+            raise InputError(
+                f"no site is on the maps, but {places.listed(swapped)} would be if latitude and "
+                "longitude were swapped"
+            )
+        if (absent & covered).any() and reach.window is None:
+            advice = "; if the pixels are larger than that, take --nearest"
+        elif not covered.any():
+            advice = "; they seem to lie outside the maps"
+        if (absent & swapped & ~covered).any() and not places.regions:
+            advice += (
+                f"; are the latitude and longitude of {places.listed(absent & swapped & ~covered)} swapped?"
+            )
+    kind = "region" if places.regions else "site"
+    warnings.warn(
+        f"{absent.sum():,} of {len(absent):,} {kind}(s) have no pixel with a value {reach}: "
+        f"{places.listed(absent)}{advice}",
+        stacklevel=3,
+    )
+
+
+def _coverage(places: Sites, files: list[Source], selection: Selection) -> np.ndarray:
+    """Whether the first few files' maps hold each site, as it is and with its coordinates swapped."""
+    found = np.zeros((2, len(places.names)), bool)
+    outline = replace(selection, near=None, wanted=None, with_values=False)
+    can_swap = np.abs(places.longitude) <= 90
+    for source in files[:: -(-len(files) // _FILES_EXAMINED)]:
+        with warnings.catch_warnings(action="ignore"), suppress(InputError):
+            for field in islice(read_fields(source, outline), 1):
+                cells = field.require_cells()
+                found[0] |= cells.containing(places.latitude, places.longitude) >= 0
+                found[1] |= can_swap & (cells.containing(places.longitude * can_swap, places.latitude) >= 0)
+    return found

@@ -1,0 +1,98 @@
+"""The time that a file as a whole covers, from its attributes or its name."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyaod._files import PathLike, file_name
+
+# The attributes for the start and the end, in lower case and without punctuation.
+_ATTRIBUTES = (
+    ("starttime", "endtime"),
+    ("timecoveragestart", "timecoverageend"),
+    ("rangebeginningdatetime", "rangeendingdatetime"),
+    ("rangebeginningdate", "rangeendingdate"),
+    ("startdate", "enddate"),
+    ("startdate", "stopdate"),
+    ("starttime", "stoptime"),
+)
+_YEAR = r"(?:19|20)\d\d"
+_DATE = rf"({_YEAR})[-_.]?(\d\d)[-_.]?(\d\d)"
+# Patterns, the layout of their digits, and the unit of time that those name.
+_NAMES = (
+    (rf"(?:\b|_)A({_YEAR}\d{{3}})\.(\d{{4}})\.", "%Y%j%H%M", "m"),
+    (rf"_s({_YEAR}\d{{9}})\d_e", "%Y%j%H%M%S", "s"),
+    (rf"_s({_YEAR}\d{{10}})\d_e", "%Y%m%d%H%M%S", "s"),
+    (rf"(?:\bA|_A|doy)({_YEAR}\d{{3}})", "%Y%j", "D"),
+    (rf"(?<!\d){_DATE}T(\d\d)[-:]?(\d\d)", "%Y%m%d%H%M", "m"),
+    (rf"(?<!\d){_DATE}(?!\d)", "%Y%m%d", "D"),
+    (rf"(?<!\d)({_YEAR})[-_.]?(\d\d)(?![-_.]?\d)", "%Y%m", "M"),
+)
+_RANGES = (
+    (rf"(?<!\d){_DATE}(?:[-_]|[-_]?to[-_]?){_DATE}(?!\d|T\d)", "%Y%m%d", "D"),
+    (rf"(?<!\d)({_YEAR})(\d\d)[-_]({_YEAR})(\d\d)(?!\d)", "%Y%m", "M"),
+)
+
+
+class Coverage(NamedTuple):
+    """`end` is the first instant after it, or None if only a start is given, at the precision given."""
+
+    start: np.datetime64
+    end: np.datetime64 | None
+
+
+def coverage_in_attributes(attrs: Mapping[Any, Any]) -> Coverage | None:
+    said = {re.sub(r"[\W_]", "", str(key).lower()): str(value).strip() for key, value in attrs.items()}
+    for keys in _ATTRIBUTES:
+        if keys[0] in said:
+            # NASA's inventories give the date and the time of day apart.
+            clocks = [
+                said.get(key.replace("date", "time"), "") if key.endswith("date") else "" for key in keys
+            ]
+            start, end = (_parse(said.get(key, ""), clock) for key, clock in zip(keys, clocks, strict=True))
+            if start is not None:
+                # A last date with no time of day is included.
+                return Coverage(start, end + 1 if end is not None and end.dtype == "datetime64[D]" else end)
+    return None
+
+
+def _parse(date: str, clock: str) -> np.datetime64 | None:
+    text = f"{date}T{clock}" if re.match(r"\d\d:\d\d", clock) and ":" not in date else date
+    with suppress(ValueError, TypeError, OverflowError):
+        if re.match(rf"{_YEAR}-?\d\d-?\d\d", text):
+            text = re.sub(r"\s*UTC$", "", text)
+            moment = pd.to_datetime(text, utc=True, format="ISO8601").tz_localize(None).as_unit("ns")
+            return np.datetime64(moment.to_datetime64(), "D" if len(text) <= 10 else "ns")
+    return None
+
+
+def coverage_in_name(path: PathLike) -> Coverage | None:
+    """A range such as 20190301-20190531, or else the first date, such as A2022010, 2022-01-10 or 202201."""
+    name, found = file_name(path), []
+    for rank, (pattern, form, unit) in enumerate((*_RANGES, *_NAMES)):
+        for match in re.finditer(pattern, name):
+            digits = "".join(match.groups())
+            parts = (
+                [digits[: len(digits) // 2], digits[len(digits) // 2 :]] if rank < len(_RANGES) else [digits]
+            )
+            with suppress(ValueError):
+                dates = [
+                    np.datetime64(datetime.strptime(part, form)).astype(f"datetime64[{unit}]")
+                    for part in parts
+                ]
+                if dates[0] <= dates[-1]:
+                    coverage = Coverage(dates[0], dates[1] + 1 if len(dates) > 1 else None)
+                    # A later date in a name is that of its production.
+                    found.append((unit == "M" and len(dates) == 1, match.start(1), rank, coverage))
+                    break
+    return min(found, key=lambda each: each[:3])[3] if found else None
+
+
+def date_in_name(path: PathLike) -> np.datetime64 | None:
+    coverage = coverage_in_name(path)
+    return None if coverage is None else coverage.start.astype("datetime64[D]")

@@ -1,0 +1,195 @@
+"""The series that `extract` gives, with their uncertainty, and sun photometers beside them."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pyaod._files import PathLike
+from pyaod._sphere import EARTH_RADIUS_KM, unit_vectors
+from pyaod.errors import InputError
+from pyaod.grids._intervals import infer_intervals
+from pyaod.grids._periods import DAY
+from pyaod.io import TableFormat, read_aeronet, read_points
+from pyaod.plot._figure import MEASURED_COLOUR, RETRIEVED_COLOUR, finish
+from pyaod.validation._ground import shift_table
+
+_MOST_SITES = 6
+_Z_90 = 1.645
+# As far as a photometer may be from the pixels that it is matched with.
+_NEAR_KM = 25
+# No line or band is drawn across a gap of more than this many usual steps.
+_LONGEST_GAP = 3
+
+
+def plot_stations(
+    series: pd.DataFrame | PathLike,
+    path: PathLike | None = None,
+    *,
+    site: str | None = None,
+    aeronet: PathLike | Iterable[PathLike] | pd.DataFrame | None = None,
+    title: str | None = None,
+    limits: tuple[float, float] | None = None,
+    table_format: TableFormat | None = None,
+) -> Figure:
+    """Draw stations' AOD against time, with a band that holds 90 % of its error.
+
+    Parameters
+    ----------
+    series : pandas.DataFrame or path
+        The table of `extract`, or any with site, time and aod, and perhaps aod_sd.
+    path : path, optional
+        The picture to write.
+    site : str, optional
+        Default: the six with the most rows.
+    aeronet : paths or pandas.DataFrame, optional
+        Measurements. Those within 25 km of a site are drawn with it, averaged over its periods if it has any.
+    title : str, optional
+    limits : (low, high), optional
+        Of the axis of AOD.
+    table_format : TableFormat, optional
+    """
+    table = series if isinstance(series, pd.DataFrame) else read_points(series, table_format=table_format)
+    if missing := [name for name in ("site", "time", "aod") if name not in table]:
+        raise InputError(f"a station's series needs the column {missing[0]!r}")
+    stated = table["wavelength"].dropna() if "wavelength" in table else ()
+    wavelength = float(next(iter(stated), 0) or table.attrs.get("wavelength_nm") or 550)
+    table = table.dropna(subset=["time", "aod"]).sort_values("time")
+    counts = table["site"].astype(str).value_counts()
+    names = [name for name in counts.index if site is None or name.casefold() == site.casefold()]
+    if not names:
+        listed = ", ".join(counts.index[:30])
+        raise InputError(
+            f"no row is at {site!r}; the sites are {listed}" if listed else "the series has no row"
+        )
+    if len(names) > _MOST_SITES:
+        warnings.warn(
+            f"drawing the {_MOST_SITES} fullest of {len(names):,} sites; choose with --site", stacklevel=2
+        )
+    measured = None
+    if aeronet is not None:
+        is_read = isinstance(aeronet, pd.DataFrame)
+        measured = shift_table(
+            aeronet if is_read else read_aeronet(aeronet, wavelength, table_format=table_format), wavelength
+        )
+
+    names = sorted(names[:_MOST_SITES])
+    figure = Figure(figsize=(10, 0.9 + 2.3 * len(names)), layout="constrained")
+    grid = figure.subplots(len(names), squeeze=False, sharex=True)[:, 0]
+    for axes, name in zip(grid, names, strict=True):
+        rows = table[table["site"].astype(str) == name]
+        parts = rows.groupby("product") if "product" in rows else [("satellite", rows)]
+        for number, (label, part) in enumerate(parts):
+            _draw(axes, part, str(label), RETRIEVED_COLOUR if number == 0 else f"C{number + 1}")
+        if measured is not None:
+            _draw_measured(axes, rows, measured, name)
+        axes.set(title=name, ylabel=f"AOD at {wavelength:g} nm", ylim=limits)
+        axes.grid(axis="y", color="0.9")
+        axes.set_axisbelow(True)
+    locator = dates.AutoDateLocator()
+    grid[-1].xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    first, last = _spans(table)[0].min(), _spans(table)[1].max()
+    if last - first < DAY / 24:
+        grid[-1].set_xlim(first - DAY / 2, last + DAY / 2)
+    grid[-1].set_xlabel("time (UTC)")
+    handles = {
+        label: handle
+        for axes in grid
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        handles.values(), handles, loc="outside lower center", ncols=min(4, len(handles)), frameon=False
+    )
+    if title:
+        figure.suptitle(title)
+    return finish(figure, path)
+
+
+def _spans(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Starts and ends, which are the same for a moment."""
+    starts = pd.to_datetime(rows["time"], utc=True).dt.tz_localize(None).to_numpy("datetime64[ns]")
+    ends = rows["time_end"].to_numpy("datetime64[ns]") if "time_end" in rows else infer_intervals(starts).end
+    return starts, np.where(np.isnat(ends), starts, ends)
+
+
+def _draw(axes: Axes, rows: pd.DataFrame, label: str, colour: str) -> None:
+    starts, ends = _spans(rows)
+    middle, (aod, sd) = (
+        starts + (ends - starts) // 2,
+        rows.reindex(columns=["aod", "aod_sd"]).to_numpy(float).T,
+    )
+    steps = np.diff(middle)
+    usual = max(np.median(steps), (ends - starts).max(), DAY / 24) if len(steps) else DAY
+    breaks = 1 + np.flatnonzero(steps > (1.5 if (ends > starts).any() else _LONGEST_GAP) * usual)
+    alone = np.diff(np.concatenate([[0], breaks, [len(aod)]]))
+    alone = np.repeat(alone == 1, alone)
+    times, line, spread = (
+        np.insert(middle, breaks, middle[breaks]),
+        np.insert(aod, breaks, np.nan),
+        _Z_90 * np.insert(sd, breaks, np.nan),
+    )
+    if np.isfinite(sd).any():
+        axes.fill_between(
+            times, line - spread, line + spread, color=colour, alpha=0.22, lw=0, label="90 % interval"
+        )
+        axes.vlines(
+            middle[alone],
+            (aod - _Z_90 * sd)[alone],
+            (aod + _Z_90 * sd)[alone],
+            colour,
+            alpha=0.22,
+            lw=4 if len(aod) < 200 else 1,
+        )
+    axes.plot(
+        times,
+        line,
+        "o-",
+        color=colour,
+        lw=0.7,
+        markersize=4 if len(aod) < 200 else 1.8,
+        mew=0,
+        label=label,
+        zorder=3,
+    )
+
+
+def _draw_measured(axes: Axes, rows: pd.DataFrame, measured: pd.DataFrame, name: str) -> None:
+    if {"latitude", "longitude"} <= set(rows):
+        own = unit_vectors(*rows[["latitude", "longitude"]].iloc[0])
+        km = (
+            np.linalg.norm(
+                unit_vectors(measured["latitude"].to_numpy(), measured["longitude"].to_numpy()) - own, axis=1
+            )
+            * EARTH_RADIUS_KM
+        )
+        measured = measured[km <= _NEAR_KM]
+        if len(measured):
+            measured = measured[measured["site"] == measured["site"].iloc[km[km <= _NEAR_KM].argmin()]]
+    else:
+        measured = measured[measured["site"].str.casefold() == name.casefold()]
+    starts, ends = _spans(rows.drop_duplicates("time"))
+    times, aod = measured["time"].to_numpy("datetime64[ns]"), measured["aod"].to_numpy()
+    if (ends > starts).any():
+        period = np.searchsorted(starts, times, "right") - 1
+        means = (
+            pd.Series(aod).groupby(np.where((period >= 0) & (times < ends[period]), period, np.nan)).mean()
+        )
+        times, aod = (starts + (ends - starts) // 2)[means.index.astype(int)], means.to_numpy()
+    else:
+        during = (times >= starts[0] - DAY / 2) & (times <= ends[-1] + DAY / 2)
+        times, aod = times[during], aod[during]
+    if not len(aod):
+        warnings.warn(f"{name}: no measurement is within {_NEAR_KM} km and the series' dates", stacklevel=3)
+        return
+    few = len(aod) < 200
+    style: dict = {
+        "markersize": 4 if few else 1.3,
+        "alpha": 1 if few else 0.4,
+        "zorder": 3.5 if few else 2,
+        "rasterized": not few,
+    }
+    axes.plot(times, aod, "D", color=MEASURED_COLOUR, mew=0, label="sun photometer", **style)
