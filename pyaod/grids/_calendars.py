@@ -21,7 +21,8 @@ _MICROSECONDS = {
 _MONTHS = {r"months?": 1, r"(common_)?years?|yrs?": 12}
 _UNITS = re.compile(
     r"\s*(\w+) (?:since|after|from) +(-?\d{1,4})(?:-(\d\d?)(?:-(\d\d?))?)?"
-    r"(?:[t _]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?\s*(?:z|utc|gmt)?\s*(?:([-+]?)(\d\d?):?(\d\d)?)?\s*"
+    r"(?:[t _]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
+    r"\s*(?:z|utc|gmt)?\s*(?:([-+]?)(\d\d?):?(\d\d)?)?\s*"
 )
 _ABSOLUTE = re.compile(r"\s*(day|month|year) as %y(%m)?(%d)?(\.%f)?\s*")
 _REAL = ("standard", "gregorian", "proleptic_gregorian")

@@ -165,7 +165,7 @@ def find_projection(dataset: xr.Dataset, array: xr.DataArray) -> dict[str, Any] 
 def projected_axes(
     dataset: xr.Dataset, mapping: dict[str, Any], y: Hashable, x: Hashable
 ) -> tuple[np.ndarray, np.ndarray, CRS] | None:
-    """The axes x and y in the projection's own unit, and the projection; None if the file has no such axes."""
+    """The axes x and y in the projection's own unit, and the projection; None without such axes."""
     axes = [_axis_variable(dataset, dim, role) for dim, role in ((x, "X"), (y, "Y"))]
     if axes[0] is None or axes[1] is None:
         return None

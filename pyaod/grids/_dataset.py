@@ -72,7 +72,7 @@ def as_dataset(contents: Contents, path: PathLike) -> xr.Dataset:
 
 
 def standardise(dataset: xr.Dataset) -> xr.Dataset:
-    """The same for a dataset in memory, which may hold stored counts, numbers for times, or cftime's dates."""
+    """The same for a dataset in memory, which may hold counts, numbers for times, or cftime's dates."""
     bounds = _bounds_of({str(name): variable.attrs for name, variable in dataset.variables.items()})
     changed: dict[Any, xr.Variable] = {}
     raw = {}
@@ -217,7 +217,7 @@ def source_name(dataset: xr.Dataset) -> str:
 
 
 def check_believable(dataset: xr.Dataset, n_values: float) -> None:
-    """Refuse to read far more values than the file could hold. HDF5 and TIFF need not store what they declare."""
+    """HDF5 and TIFF need not store what they declare. Refuse far more values than the file could hold."""
     path = dataset.encoding.get("file")
     if path is not None and n_values > max(_BELIEVED_VALUES, BEST_COMPRESSION * os.path.getsize(path)):
         raise too_much_declared(path)

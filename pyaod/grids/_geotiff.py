@@ -66,7 +66,7 @@ def orbit_times(attrs: dict[str, Any]) -> np.ndarray:
 
 @contextmanager
 def open_geotiff_dataset(path: PathLike, band: str | None) -> Iterator[xr.Dataset]:
-    """Bands with one name and different times are a series. `band`, a number or a name, leaves out the rest."""
+    """Bands with one name and different times are a series. `band` is a number or a name."""
     with open_geotiff(path) as file:
         grid = geotiff_grid(file, path)
         with blaming_the_file(path):

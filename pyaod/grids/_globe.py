@@ -57,7 +57,7 @@ class Globe:
         return pixel[first][is_wanted], cell[is_wanted]
 
     def _may_leave_holes(self, source: Cells, pixels: np.ndarray) -> bool:
-        """Not if the pixels, by a sample of their steps to their neighbours, are far smaller than the cells."""
+        """Not if a sample shows that the pixels are far smaller than the cells."""
         if source.scattered or min(source.shape) < 2 or not len(pixels):
             return bool(len(pixels))
         row, column = np.divmod(pixels[:: 1 + len(pixels) // _SAMPLED_PIXELS], source.shape[1])

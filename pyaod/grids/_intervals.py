@@ -80,7 +80,7 @@ def check_mean_over(text: str | None) -> None:
 
 
 def infer_intervals(stamps: np.ndarray, usual: str | None = None, is_mean: bool = False) -> Intervals:
-    """For stamps with no bounds. `usual` is the period of their product, which a user may have averaged further."""
+    """For stamps with no bounds. `usual` is their product's period, but a user may have averaged further."""
     known = np.unique(stamps[~np.isnat(stamps)])
     if not known.size:
         return Intervals.moments(stamps)
@@ -133,7 +133,7 @@ def _calendar_step(known: np.ndarray, are_dates: bool) -> str | None:
 
 
 def covering(intervals: Intervals) -> tuple[np.ndarray, np.ndarray]:
-    """Starts and ends for a series that must cover time: a moment stands for the step to the next, or its day."""
+    """For a series that must cover time. A moment stands for the step to the next, or for its day."""
     # Dates that are only assumed to be days may be the starts of longer steps.
     is_doubtful = bool(intervals.assumed) and (intervals.end - intervals.start == DAY).all()
     if not np.isnat(intervals.end).any() and not is_doubtful:

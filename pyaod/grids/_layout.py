@@ -28,7 +28,7 @@ Picks = Mapping[Hashable, int]
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """`dims` are (row, column) for a map, (sample,) for a list of points or a series at one place, or none."""
+    """`dims` are (row, column) for a map, (sample,) for points or a series at one place, or none."""
 
     dataset: xr.Dataset
     array: xr.DataArray

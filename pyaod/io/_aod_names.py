@@ -22,9 +22,9 @@ _DIGITS = re.compile(r"(?<![\d.])\d{3,4}(?![\d]|\.\d|[ _]?k?m(?![a-z])|z\b)", re
 _BESIDE = re.compile(rf"(?:{_AOD})[\W_]*$", re.IGNORECASE)
 # The channels of sun photometers, lidars, imagers and models, in nm.
 _USUAL = (
-    *(340, 354, 355, 368, 380, 388, 412, 415, 440, 443, 446, 466, 469, 470, 480, 488, 490, 500, 510, 532),
-    *(550, 551, 554, 555, 558, 560, 615, 630, 644, 645, 650, 660, 665, 667, 670, 672, 675, 778, 860, 862),
-    *(865, 866, 867, 870, 1020, 1064, 1240, 1600, 1610, 1630, 1640, 2110, 2113, 2130, 2200, 2250),
+    *(340, 354, 355, 368, 380, 388, 412, 415, 440, 443, 446, 469, 470, 480, 488, 490, 500, 510, 532),
+    *(550, 555, 558, 560, 615, 630, 644, 650, 660, 665, 667, 670, 675, 778, 860, 862),
+    *(865, 866, 867, 870, 1020, 1064, 1240, 1600, 1610, 1630, 1640, 2110, 2130, 2200, 2250),
 )
 WAVELENGTH_LIMITS = (300, 2500)
 
@@ -67,6 +67,8 @@ def wavelength_in_name(name: str) -> float | None:
             # MAIAC counts in hundredths of a micrometre. MODIS's collections 5.1 and 6.1 are 051 and 061.
             if is_beside and 10 * value in _USUAL and digits != "051":
                 beside.append(10 * value)
+        elif is_beside and 2100 <= value <= WAVELENGTH_LIMITS[1]:
+            beside.append(value)
         elif value in _USUAL or (len(digits) == 3 and value >= 300 and (is_beside or name.strip() == digits)):
             (beside if is_beside else elsewhere).append(value)
     return float(found[0]) if (found := beside or elsewhere) else None

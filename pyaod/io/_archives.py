@@ -83,7 +83,8 @@ class _Unpacker:
                 raise
             # Damage surfaces from the decompressors and the archives' parsers under many exception types.
             detail = " ".join(str(error).split())[:100]
-            raise InputError(f"{path}: the archive is damaged or truncated ({detail})") from error
+            kind = "archive or .xlsx workbook" if head.startswith(_ZIP) else "compressed file or archive"
+            raise InputError(f"{path}: the {kind} is damaged or truncated ({detail})") from error
         if found is None:
             return [path]
         limits.ARCHIVE_NESTING.check(level, self._outermost)

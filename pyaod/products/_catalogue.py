@@ -43,11 +43,10 @@ class Product:
     """One variable of a product. `{sensor}` in the name stands for the instrument that the file names.
 
     `quality` lists rules; the first whose flags the file has is used. `is_screened` says that the maker has
-    already left out what it does not recommend. `expected_error` is the maker's, over land: a constant and a share
-    of the AOD. `count` is the AOD of one stored count, for exports that
-    lose the scale. `never` drops values that are no retrievals. `green_band` is the place of 550 nm on a band
-    axis that is not described. The maps of a model have `utc_days`. `names_scores` is False where scores go
-    by the variable's name.
+    already left out what it does not recommend, and `never` drops values that are no retrievals.
+    `expected_error` is the maker's, over land: a constant and a share of the AOD. `count` is the AOD of one
+    stored count, for exports that lose the scale. `green_band` is the place of 550 nm on a band axis that is
+    not described. The maps of a model have `utc_days`. Without `names_scores`, scores name the variable.
     """
 
     name: str
@@ -293,7 +292,7 @@ def _bears_marks(product: Product, identity: str) -> bool:
 
 
 def describe(variable: str, identity: str) -> Product | None:
-    """The product of a variable or column, whose name an export may have added to. `identity` names the file."""
+    """The product of a variable or column, whose name an export may have added to."""
     name, found = variable.rpartition("/")[2].casefold(), []
     for product in CATALOGUE:
         own = product.variable.casefold()

@@ -38,7 +38,7 @@ def choose_variable(
     described: Collection[str] = (),
     wavelength: float | None = None,
 ) -> str:
-    """The one that is AOD; of several wavelengths, the green one. Attributes call the `described` ones AOD."""
+    """The one that is AOD; of several wavelengths, the green one. Attributes call `described` AOD."""
     for name in names:
         if name.casefold() in ("aod", "predicted"):
             return name

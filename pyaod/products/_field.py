@@ -103,7 +103,7 @@ class Field:
             report_guess(self.name, self.when.assumed)
 
     def pieces(self) -> Iterator[pd.DataFrame]:
-        """A row for each cell that has AOD, in bounded pieces. With no positions, rows and columns stand in."""
+        """A row for each cell that has AOD, in bounded pieces. Indices stand in for no position."""
         flat, when = self.aod.ravel(), self.when
         # A day needs no end: a date with no time of day is read as one.
         has_end = bool(

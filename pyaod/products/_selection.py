@@ -56,8 +56,8 @@ class Hints:
 class Selection:
     """`time` is a date or FIRST/LAST that a series must have, and `bounds` a box to crop to.
 
-    The rest only save work. Maps for which `wanted` is False and cells more than `margin` from `near` need not be read, and
-    without `with_values` no value is. `apart` makes a map of each of a table's periods.
+    `apart` makes a map of each of a table's periods. The rest only save work: maps for which `wanted` is
+    False, and cells more than `margin` from the box `near`, need not be read.
     """
 
     variable: str | None = None

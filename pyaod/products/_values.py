@@ -82,7 +82,7 @@ class Converter:
 
 
 def own_quantity(dataset: xr.Dataset, variable: str) -> str | None:
-    """What one of pyaod's own files holds under this name, if that is not AOD: it fuses and grids anything."""
+    """What a file of pyaod's holds under this name, if that is not AOD. It fuses and grids anything."""
     attrs = dataset.variables[variable].attrs
     if "quantity" in attrs:
         return str(attrs["quantity"])

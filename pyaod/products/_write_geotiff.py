@@ -14,7 +14,7 @@ _BANDS = ("aod", "aod_sd", "imputed")
 
 
 def write_geotiff(path: PathLike, outline: Sequence[Field], fields: Iterable[Field], raster: Raster) -> None:
-    """`outline` has the same maps as `fields`, which are read one at a time, but need not have their values."""
+    """`outline` has the same maps as `fields`, which are read one at a time, but without values."""
     try:
         from rasterio import Affine, MemoryFile
     except ImportError:

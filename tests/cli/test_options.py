@@ -26,7 +26,7 @@ def test_the_command_line_overrides_the_options_file_and_a_profile_is_written(ru
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("metod = 'map'", "'metod' is not an option"), ("method map", "not TOML")]
+    ("text", "cause"), [("metod = 'map'", "'metod' is not an option"), ("method map", "not valid TOML")]
 )
 def test_a_bad_options_file_is_refused(run, simulated, tmp_path, text, cause):
     (tmp_path / "run.toml").write_text(text)

@@ -105,7 +105,8 @@ def test_plot_draws_a_file_as_its_own_command_did(line, tmp_path):
 def test_bounds_alone_give_ordinary_kriging_as_a_table():
     assert run("fuse stations.csv --bounds=-90,30,-70,45 --cell 5 --time 2020-01-09 -o out.csv") == 0
     found = pd.read_csv("out.csv")
-    assert list(found) == ["time", "latitude", "longitude", "aod", "aod_sd", "quality_flag"]
+    assert list(found) == ["time", "latitude", "longitude", "aod", "aod_sd", "quality_flag", "time_end"]
+    assert list(found["time_end"]) == ["2020-01-15T00:00:00Z"] * 12
     assert list(found["time"]) == ["2020-01-08T00:00:00Z"] * 12
 
 

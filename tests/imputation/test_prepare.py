@@ -5,7 +5,7 @@ from pyproj import CRS, Transformer
 
 from pyaod import InputError
 from pyaod.imputation import prepare_maiac
-from pyaod.io import _maiac
+from pyaod.products import _maiac
 from tests.imputation.examples import CLEAR, RADIUS, TILE, write_geotiff, write_tile
 
 # A QA word, and whether "best" and "usable" keep it.

@@ -60,7 +60,7 @@ def test_outlines_lie_half_way_between_centres_even_beside_a_hole():
     latitude, longitude = (values.copy() for values in np.broadcast_arrays(LATITUDE, LONGITUDE))
     latitude[1, 2] = np.nan
     chosen = np.isfinite(latitude)
-    outlines = Swath(latitude, longitude, 10.0).outlines(chosen)
+    outlines = Swath(latitude, longitude, 10.0).outlines(np.flatnonzero(chosen))
     centres = np.stack([longitude[chosen], latitude[chosen]], axis=-1)
     corners = 0.05 * np.array([[-1, 1], [1, 1], [1, -1], [-1, -1]])
     assert_allclose(outlines, centres[:, np.newaxis] + corners, atol=1e-3)

@@ -122,8 +122,12 @@ def test_a_geotiff_export_of_maiac_has_a_band_for_each_orbit(data_folder):
     assert_allclose(points["aod"], counts.compressed() / 1000)
     assert_array_equal(points["time"].dt.strftime("%Y%j%H%M"), np.repeat(stamps, counts.count(axis=(1, 2))))
     assert points.attrs["wavelength_nm"] == 470
-    with pytest.raises(InputError, match=r"Optical_Depth_047 holds .* no AOD"):
-        read_aod(data_folder / "maiac/mexico_city/aod_cli_ZMVM_2022_01_10.tif")
+    counts = data_folder / "maiac/mexico_city/aod_cli_ZMVM_2022_01_10.tif"
+    with rasterio.open(counts) as file:
+        stored = file.read(file.descriptions.index("Optical_Depth_047") + 1)
+    with pytest.warns(UserWarning) as said:
+        assert_allclose(read_aod(counts)["aod"], stored[np.isfinite(stored)] / 1000)
+    assert any("scaled by 0.001" in str(each.message) for each in said)
 
 
 def test_a_series_at_scattered_points():

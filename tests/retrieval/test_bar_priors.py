@@ -81,7 +81,7 @@ def test_unusable_climatologies_are_refused(tmp_path, change, cause):
 def test_a_truncated_climatology_is_refused(tmp_path):
     for engine in ("scipy", "h5netcdf"):
         (tmp_path / "grid.nc").write_bytes(bytes(mac().to_netcdf(engine=engine))[:100_000])
-        with pytest.raises(InputError, match="damaged or truncated"):
+        with pytest.raises(InputError, match="truncated"):
             read_climatology(tmp_path / "grid.nc", "aod", 7, *POINTS)
 
 
