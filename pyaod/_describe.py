@@ -12,10 +12,14 @@ from pyaod._netcdf import declared_kind, open_own
 from pyaod.errors import InputError
 from pyaod.grids._boxes import box_around, nearest_turn
 from pyaod.grids._lattice import Lattice
+from pyaod.io._aeronet.columns import find_spectrum
 from pyaod.io._aeronet.preamble import parse_preamble
 from pyaod.io._aeronet.tidy import load
+from pyaod.io._aod_names import is_aod
 from pyaod.io._inputs import unwrap
 from pyaod.io._points import find_point_table
+from pyaod.io._preamble import stated_place
+from pyaod.io._roles import assign_roles, list_columns
 from pyaod.io._text import container, is_table
 from pyaod.products import Field, Selection, read_fields
 
@@ -38,8 +42,8 @@ def describe_file(path: PathLike, selection: Selection) -> dict[str, str]:
         own = declared_kind(first)
         if own is not None and own not in _MAPS_OF_AOD:
             facts |= _own_file(first, own)
-        elif is_table(first) and _is_ground(first, selection):
-            facts |= _ground_file(first, selection)
+        elif is_table(first):
+            facts |= _table(first, selection)
         else:
             facts |= _source(first, selection)
     said = [
@@ -65,12 +69,23 @@ def _own_file(path: PathLike, kind: str) -> dict[str, str]:
     return facts
 
 
-def _is_ground(path: PathLike, selection: Selection) -> bool:
-    table = find_point_table(path, [], selection.table_format)
-    preamble = parse_preamble(table.preamble)
-    return bool(preamble.version or preamble.level) or any(
-        "site_name" in name.lower() for name in table.columns[:1]
-    )
+def _table(path: PathLike, selection: Selection) -> dict[str, str]:
+    form = selection.table_format
+    table = find_point_table(path, [], form)
+    preamble, roles = parse_preamble(table.preamble), assign_roles(table, form.columns)
+    product, spectrum = find_spectrum(table.columns)
+    is_ground = preamble.version or preamble.level or (product != "table" and len(spectrum) > 1)
+    if is_ground and selection.variable is None:
+        return _ground_file(path, selection)
+    if selection.variable is None and not any(map(is_aod, table.columns)) and form.site_list is None:
+        found = ", ".join(f"{role} in {table.columns[at]!r}" for role, at in roles.items())
+        facts = {"product": "a table in which no column is named as AOD", "columns": list_columns(table)}
+        return facts | {"place and time": found or "none"}
+    is_placed = roles.keys() >= {"latitude", "longitude"} or stated_place(table.preamble) or form.site_list
+    if is_placed or selection.hints.position:
+        return _source(path, selection)
+    anywhere = replace(selection, hints=replace(selection.hints, position=(0.0, 0.0)))
+    return _source(path, anywhere) | {"extent": "not stated; give --position LAT,LON or --site-list"}
 
 
 def _ground_file(path: PathLike, selection: Selection) -> dict[str, str]:
@@ -149,7 +164,7 @@ def _cells(field: Field) -> str:
         return f"{shape}, with no latitude and longitude"
     if not isinstance(cells, Lattice):
         return (
-            f"{field.aod.size:,} points, each taken as {cells.pixel_size_km:.3g} km wide"
+            f"{field.aod.size:,} point(s), each taken as {cells.pixel_size_km:.3g} km wide"
             if cells.scattered
             else f"{shape}, a swath"
         )

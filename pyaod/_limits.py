@@ -1,4 +1,4 @@
-"""The sizes beyond which a file is refused. docs/formats.md lists them, with the real uses they allow."""
+"""The sizes beyond which a file is refused. docs/reading.md lists them, with the real uses they allow."""
 
 from dataclasses import dataclass
 

@@ -77,6 +77,6 @@ def grid(
     print("{time:,} period(s) of {latitude} x {longitude} cells".format_map({"time": 1, **gridded.sizes}))
     for name in gridding.satellites:
         count, filled = gridded[f"{name}_count"].values, gridded[name].notnull().mean()
-        print(f"{name}: {count.sum():,} pixels fill {100 * filled:.3g} % of them")
+        print(f"{name}: {100 * filled:.3g} % of them have a value, from up to {count.max():,} pixel(s)")
     options.report_written(output)
     skipped.finish()

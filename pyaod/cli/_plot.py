@@ -141,7 +141,14 @@ def plot(
         pictures.plot_fused(file, output, time=time, style=style)
     elif kind == "series" and _table_kind(file, table_format) != "scatter":
         pictures.plot_stations(
-            file, output, site=site, aeronet=aeronet, title=title, limits=ends, table_format=table_format
+            file,
+            output,
+            site=site,
+            aeronet=aeronet,
+            position=hints.position,
+            title=title,
+            limits=ends,
+            table_format=table_format,
         )
     elif kind == "calibration":
         pictures.plot_calibration(file, output, time=time)

@@ -15,7 +15,7 @@ from pyaod.products import Field
 from pyaod.products._envelopes import DARK_TARGET_ERROR
 
 # The correlation between the errors of two overpasses of one site in one month. Against AERONET over North
-# America, 2000 to 2007, it is 0.69 for MODIS and 0.52 for MISR (benchmarks.extraction).
+# America, 2000 to 2007, it is 0.74 for MODIS and 0.56 for MISR (benchmarks.extraction).
 PERSISTENCE = 0.6
 Sums = dict[str, np.ndarray]
 

@@ -168,7 +168,7 @@ def _of_whole_file(
             if len(days) > 1
             else "the day"
         )
-        report_guess(source_name(dataset), f"is taken to be of {said} in its name: {' to '.join(days)}")
+        report_guess(source_name(dataset), f"is taken for {said} in its name: {' to '.join(days)}")
     return intervals
 
 

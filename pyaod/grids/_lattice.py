@@ -5,12 +5,11 @@ from functools import cached_property
 import numpy as np
 from pyproj import CRS
 
-from pyaod._sphere import EARTH_RADIUS_KM, unit_vectors
+from pyaod._sphere import EARTH_RADIUS_KM, KM_IN_A_DEGREE, unit_vectors
 from pyaod.grids._axis import Axis
 from pyaod.grids._boxes import Bounds, width_of
 from pyaod.grids._cells import CORNERS, LONLAT, Cells, Window, chord_of, each_in_boxes, in_one_turn, transform
 
-_KM_IN_A_DEGREE = np.radians(EARTH_RADIUS_KM)
 _BOX_SAMPLES, _CIRCLE_SAMPLES = 65, 12
 _CANDIDATES_AT_ONCE = 1_000_000
 
@@ -27,7 +26,7 @@ class Lattice(Cells):
         self.is_lonlat = crs is LONLAT or (crs is not None and self.is_angular and not crs.is_derived)
         steps = [abs(each[1] - each[0]) for each in (x, y) if not isinstance(each, Axis) and len(each) > 1]
         width = min([*steps, 360]) if steps and self.is_angular else next(iter(steps), 0)
-        width = width or (pixel_size_km / _KM_IN_A_DEGREE if self.is_angular else 1000 * pixel_size_km)
+        width = width or (pixel_size_km / KM_IN_A_DEGREE if self.is_angular else 1000 * pixel_size_km)
         self.columns = x if isinstance(x, Axis) else Axis(x, self.is_angular, width)
         self.rows = y if isinstance(y, Axis) else Axis(y, False, width)
         self.x, self.y, self.shape = self.columns.values, self.rows.values, (len(y), len(x))
@@ -99,7 +98,7 @@ class Lattice(Cells):
     def _boxes_around(self, latitude: np.ndarray, longitude: np.ndarray, km: float) -> tuple[np.ndarray, ...]:
         """The least and the greatest x and y of a circle around each point."""
         if self.is_lonlat:
-            reach = km / _KM_IN_A_DEGREE
+            reach = km / KM_IN_A_DEGREE
             ratio = np.sin(np.radians(min(reach, 90))) / np.maximum(np.cos(np.radians(latitude)), 1e-12)
             half = np.where(np.abs(latitude) + reach < 90, np.degrees(np.arcsin(np.minimum(ratio, 1))), 180)
             return longitude - half, latitude - reach, longitude + half, latitude + reach
@@ -110,9 +109,8 @@ class Lattice(Cells):
             np.radians(latitude),
         )
         sine = np.sin(north) * np.cos(angle) + np.cos(north) * np.sin(angle) * np.cos(bearing)
-        turn = np.arctan2(
-            np.sin(bearing) * np.sin(angle) * np.cos(north), np.cos(angle) - np.sin(north) * sine
-        )
+        outward = np.cos(north) * np.cos(angle) - np.sin(north) * np.sin(angle) * np.cos(bearing)
+        turn = np.arctan2(np.sin(bearing) * np.sin(angle), outward)
         x, y = self._from_lonlat(longitude + np.degrees(turn), np.degrees(np.arcsin(sine.clip(-1, 1))))
         low, high = (np.array([reduce(x), reduce(y)]) for reduce in (np.fmin.reduce, np.fmax.reduce))
         # Where part of the circle is beyond the limb, the rest does not bound it.

@@ -10,7 +10,7 @@ import xarray as xr
 
 from pyaod import _limits as limits
 from pyaod._guesses import report_guess
-from pyaod._sphere import unit_vectors
+from pyaod._sphere import KM_IN_A_DEGREE, unit_vectors
 from pyaod.errors import InputError, _naming
 from pyaod.grids._cells import LONLAT, Cells, Window
 from pyaod.grids._clock import Clock, find_clock, series_dimensions
@@ -218,11 +218,17 @@ def _layout(
         limits.AXIS_LENGTH.check(array.sizes[dim], source_name(dataset))
     for dim in dims:
         limits.MAP_CELLS.check(array.sizes[dim], source_name(dataset))
-    stated = np.ravel(dataset.attrs.get("pixel_size_km", _PIXEL_SIZE_KM))
-    size = pixel_size_km or (
-        float(stated[0]) if stated.size and stated.dtype.kind in "fiu" else _PIXEL_SIZE_KM
-    )
+    size = pixel_size_km or _stated_size_km(dataset)
     return Layout(dataset, array, tuple(dims), latitude, longitude, size)
+
+
+def _stated_size_km(dataset: xr.Dataset) -> float:
+    for name, km in (("pixel_size_km", 1), ("cell_size", KM_IN_A_DEGREE)):
+        stated = np.ravel(dataset.attrs.get(name, []))
+        # Only in pyaod's own files is a cell's size known to be in degrees.
+        if stated.size and stated.dtype.kind in "fiu" and (km == 1 or "pyaod_format" in dataset.attrs):
+            return float(stated[0]) * km
+    return _PIXEL_SIZE_KM
 
 
 def require_cells(layout: Layout) -> Cells:

@@ -17,8 +17,15 @@ _HIGH_FILLS = (9.999, 32.767, 65.535, 99.9, 99.99, 99.999, 999.9, 999.99, 9999, 
 def as_floats(stored: np.ndarray) -> np.ndarray:
     """A copy with NaN for the fill values that no quantity could be. Single precision stays so."""
     values: np.ndarray = stored.astype(np.float32 if stored.dtype == np.float32 else np.float64, order="C")
-    values[(values <= _ORDINARY[0]) | (values >= _ORDINARY[1])] = np.nan
+    if not _lie_within(values, *_ORDINARY):
+        values[(values <= _ORDINARY[0]) | (values >= _ORDINARY[1])] = np.nan
     return values
+
+
+def _lie_within(values: np.ndarray, low: float, high: float) -> bool:
+    return not values.size or not (
+        np.fmin.reduce(values, axis=None) <= low or np.fmax.reduce(values, axis=None) >= high
+    )
 
 
 def are_counts(aod: np.ndarray) -> bool:
@@ -36,6 +43,8 @@ def _is_high_fill(values: np.ndarray) -> np.ndarray:
 
 def drop_aod_fills(aod: np.ndarray, where: object) -> None:
     """Set to NaN, in place, the fill values that were scaled with the AOD, such as -28.672."""
+    if _lie_within(aod, _LOWEST_AOD, 0.999 * _HIGH_FILLS[0]):
+        return
     suspect = np.flatnonzero((aod < _LOWEST_AOD) | (aod > 0.999 * _HIGH_FILLS[0]))
     values = aod.flat[suspect]
     is_fill = (values < _LOWEST_AOD) | _is_high_fill(values)

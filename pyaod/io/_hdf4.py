@@ -10,14 +10,14 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pyaod._files import ALWAYS_BELIEVED_VALUES, BEST_COMPRESSION, PathLike
-from pyaod.io._hdf4_integrity import read_index, verify_checksums
+from pyaod.io._hdf4_integrity import match_checksums, read_index, verify_checksums
 from pyaod.io._hdf4_process import ask_worker
 
 
@@ -33,6 +33,7 @@ class Hdf4Content:
     dimensions: dict[str, list[str]]
     grid_attributes: dict[str, dict[str, Any]]
     columns: dict[str, list[Any]]  # empty where the file lacks one
+    elements: np.recarray
 
     def metadata(self, name: str) -> str | None:
         """Return the value of an object in the inventory, such as SHORTNAME."""
@@ -56,19 +57,30 @@ def read_hdf4(
     `verify` can be turned off for a file whose checksums an earlier call has passed.
     """
     elements = read_index(path)
-    request = {
-        "fields": sorted(names),
-        "rows": None if rows is None else (rows.start, rows.stop),
-        "grids": list(grids),
-        "columns": list(columns),
-        "most_values": max(ALWAYS_BELIEVED_VALUES, BEST_COMPRESSION * os.path.getsize(path) // 2),
-    }
-    with _plain_name(path) as name:
-        header, fields = ask_worker(request | {"path": name}, path)
-    unread_chunks = set(header.pop("unread_chunks"))
+    request = {"rows": None if rows is None else (rows.start, rows.stop), "grids": list(grids)}
+    header, fields = _ask(path, names, request | {"columns": list(columns)})
+    unread_chunks, _ = set(header.pop("unread_chunks")), header.pop("plain")
     if verify and fields:
         verify_checksums(path, elements, unread_chunks)
-    return Hdf4Content(fields, **header)
+    return Hdf4Content(fields, **header, elements=elements)
+
+
+def read_fields_of(path: PathLike, described: Hdf4Content, names: Iterable[str]) -> Hdf4Content:
+    """Add fields to what `read_hdf4` gave. Damage to the file's other fields is not looked for."""
+    header, fields = _ask(path, names, {"only_fields": True})
+    deflated = [values for name, values in fields.items() if name not in header["plain"]]
+    if not match_checksums(path, described.elements, deflated):
+        verify_checksums(path, described.elements, set())
+    return replace(described, fields=fields, attributes=header["attributes"], dimensions=header["dimensions"])
+
+
+def _ask(
+    path: PathLike, names: Iterable[str], request: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    usual = {"fields": sorted(names), "rows": None, "grids": [], "columns": [], "only_fields": False}
+    most_values = max(ALWAYS_BELIEVED_VALUES, BEST_COMPRESSION * os.path.getsize(path) // 2)
+    with _plain_name(path) as name:
+        return ask_worker(usual | request | {"path": name, "most_values": most_values}, path)
 
 
 @contextmanager

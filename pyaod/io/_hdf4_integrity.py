@@ -3,32 +3,26 @@
 import os
 import struct
 import zlib
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
+
+import numpy as np
 
 from pyaod._files import PathLike
 from pyaod.errors import InputError
 
 _BLOCK_HEADER = struct.Struct(">Hi")  # number of descriptors, offset of the next block
-_DESCRIPTOR = struct.Struct(">HHii")
+_DESCRIPTOR = np.dtype([("tag", ">u2"), ("reference", ">u2"), ("offset", ">i4"), ("length", ">i4")])
 _UNUSED_TAG, _COMPRESSED_TAG, _COMPRESSED_CHUNK_TAG = 1, 40, 0x4000 | 61
 _ZLIB_HEADERS = (b"\x78\x01", b"\x78\x5e", b"\x78\x9c", b"\x78\xda")
 # Deflate expands at most about 1,000 times, so this bounds the memory used.
 _PIECE_BYTES = 4096
 
 
-class Element(NamedTuple):
-    tag: int
-    reference: int
-    offset: int
-    length: int
-
-
-def read_index(path: PathLike) -> list[Element]:
+def read_index(path: PathLike) -> np.recarray:
     """Walk the chain of descriptor blocks, and check that everything it lists lies inside the file."""
     size = os.path.getsize(path)
     truncated = InputError(f"{path}: the file is truncated (its index points beyond its {size:,} bytes)")
-    elements: list[Element] = []
-    block, visited = 4, set()
+    block, visited, blocks = 4, set(), []
     with open(path, "rb") as file:
         while block:
             if block < 0 or block in visited:
@@ -38,39 +32,49 @@ def read_index(path: PathLike) -> list[Element]:
                 raise truncated
             file.seek(block)
             n_descriptors, block = _BLOCK_HEADER.unpack(file.read(_BLOCK_HEADER.size))
-            descriptors = file.read(n_descriptors * _DESCRIPTOR.size)
-            if len(descriptors) < n_descriptors * _DESCRIPTOR.size:
+            descriptors = file.read(n_descriptors * _DESCRIPTOR.itemsize)
+            if len(descriptors) < n_descriptors * _DESCRIPTOR.itemsize:
                 raise truncated
-            elements.extend(map(Element._make, _DESCRIPTOR.iter_unpack(descriptors)))
-    elements = [element for element in elements if element.tag != _UNUSED_TAG and element.offset >= 0]
-    if any(element.offset + element.length > size for element in elements):
+            blocks.append(descriptors)
+    elements = np.frombuffer(b"".join(blocks), _DESCRIPTOR)
+    elements = elements[(elements["tag"] != _UNUSED_TAG) & (elements["offset"] >= 0)]
+    if (elements["offset"].astype(np.int64) + elements["length"] > size).any():
         raise truncated
-    return elements
+    return elements.view(np.recarray)
 
 
-def verify_checksums(path: PathLike, elements: list[Element], unread_chunks: set[int]) -> None:
+def _tagged(elements: np.recarray, tag: int) -> list[tuple[int, int, int]]:
+    return [element[1:] for element in elements[elements.tag == tag].tolist()]
+
+
+def match_checksums(path: PathLike, elements: np.recarray, fields: list[np.ndarray]) -> bool:
+    """Whether each field, as read, has the checksum that ends a stream. A field in chunks has not."""
+    with open(path, "rb") as file:
+        stored = {
+            int.from_bytes(os.pread(file.fileno(), 4, offset + length - 4), "big")
+            for _, offset, length in _tagged(elements, _COMPRESSED_TAG)
+            if length > 4
+        }
+    return all(zlib.adler32(each.astype(each.dtype.newbyteorder(">")).data) in stored for each in fields)
+
+
+def verify_checksums(path: PathLike, elements: np.recarray, unread_chunks: set[int]) -> None:
     """Inflate each deflated field to its checksum. The library stops short of it and can return garbage."""
     with open(path, "rb") as file:
+        # A compressed chunk is a header of kind, version and length, then the reference of its data.
         skipped = {
-            _stream_reference(file, element)
-            for element in elements
-            if element.tag == _COMPRESSED_CHUNK_TAG and element.reference in unread_chunks
+            int.from_bytes(os.pread(file.fileno(), 2, offset + 8), "big")
+            for reference, offset, _ in _tagged(elements, _COMPRESSED_CHUNK_TAG)
+            if reference in unread_chunks
         }
-        for element in elements:
-            wanted = element.tag == _COMPRESSED_TAG and element.reference not in skipped
-            if wanted and not _is_intact(file, element):
+        for reference, offset, length in _tagged(elements, _COMPRESSED_TAG):
+            if reference not in skipped and not _is_intact(file, offset, length):
                 raise InputError(f"{path}: the file is damaged (compressed data fail their checksum)")
 
 
-def _stream_reference(file: BinaryIO, chunk: Element) -> int:
-    # A compressed chunk is a header of kind, version and length, then the reference of its data.
-    file.seek(chunk.offset + 8)
-    return int.from_bytes(file.read(2), "big")
-
-
-def _is_intact(file: BinaryIO, element: Element) -> bool:
-    file.seek(element.offset)
-    stream = file.read(max(element.length, 0))
+def _is_intact(file: BinaryIO, offset: int, length: int) -> bool:
+    file.seek(offset)
+    stream = file.read(max(length, 0))
     if not stream.startswith(_ZLIB_HEADERS):
         # HDF4's other compression methods have no checksum.
         return True

@@ -3,6 +3,7 @@
 It imports nothing from pyaod, so that it starts quickly. See `_hdf4.py` for why it is a process.
 """
 
+import ctypes
 import json
 import math
 import os
@@ -10,9 +11,10 @@ import sys
 from typing import Any
 
 import numpy as np
+from pyhdf import hdfext
 from pyhdf.error import HDF4Error
 from pyhdf.HDF import HC, HDF
-from pyhdf.SD import SD
+from pyhdf.SD import SD, SDC
 from pyhdf.V import V
 from pyhdf.VS import VS
 
@@ -21,24 +23,27 @@ _UNREADABLE_STATUS, _TOO_LARGE_STATUS = 3, 4
 
 def _read(request: dict[str, Any]) -> tuple[dict[str, Any], list[np.ndarray]]:
     file = SD(request["path"])
-    present = file.datasets()
-    fields = {name: file.select(name) for name in request["fields"] if name in present}
-    file_attributes = file.attributes()
-    # Long metadata continues in CoreMetadata.1 and so on; the capitals vary between products.
-    parts = {key.lower(): text for key, text in file_attributes.items()}
-    header = {
-        "inventory": "".join(str(parts[key]) for key in sorted(parts) if key.startswith("coremetadata")),
-        "attributes": {name: field.attributes() for name, field in fields.items()},
-        "file_attributes": file_attributes,
-        "shapes": {name: description[1] for name, description in present.items()},
-        "dimensions": {name: present[name][0] for name in fields},
+    if request["only_fields"]:
+        fields, header = {name: file.select(name) for name in request["fields"]}, {}
+    else:
+        header = _describe(file)
+        fields = {name: file.select(name) for name in request["fields"] if name in header["shapes"]}
+    sizes = {name: _name_and_shape(field)[1] for name, field in fields.items()}
+    header |= {
+        "attributes": {name: _attributes(field, field.info()[4]) for name, field in fields.items()},
+        "dimensions": {
+            name: [field.dim(axis).info()[0] for axis in range(len(sizes[name]))]
+            for name, field in fields.items()
+        },
+        "plain": [name for name, field in fields.items() if not _is_deflated(field)],
     }
     rows = slice(*request["rows"]) if request["rows"] else None
-    shapes = [present[name][1] for name in fields]
-    n_values = sum(len(range(shape[0])[rows or slice(None)]) * math.prod(shape[1:]) for shape in shapes)
+    n_values = sum(
+        len(range(shape[0])[rows or slice(None)]) * math.prod(shape[1:]) for shape in sizes.values()
+    )
     if n_values > request["most_values"]:
         sys.exit(_TOO_LARGE_STATUS)
-    arrays: dict[str, Any] = {name: _values(field, present[name][1], rows) for name, field in fields.items()}
+    arrays: dict[str, Any] = {name: _values(field, sizes[name], rows) for name, field in fields.items()}
 
     header["arrays"] = [(name, values.shape, values.dtype.str) for name, values in arrays.items()]
     header |= {"grid_attributes": {}, "columns": {}, "unread_chunks": []}
@@ -60,7 +65,46 @@ def _read(request: dict[str, Any]) -> tuple[dict[str, Any], list[np.ndarray]]:
     return header, list(arrays.values())
 
 
-def _values(field: Any, shape: tuple[int, ...], rows: slice | None) -> np.ndarray:
+def _describe(file: Any) -> dict[str, Any]:
+    n_fields, n_attributes = file.info()
+    attributes = _attributes(file, n_attributes)
+    # Long metadata continues in CoreMetadata.1 and so on; the capitals vary between products.
+    parts = {key.lower(): text for key, text in attributes.items()}
+    return {
+        "inventory": "".join(str(parts[key]) for key in sorted(parts) if key.startswith("coremetadata")),
+        "file_attributes": attributes,
+        "shapes": dict(_name_and_shape(file.select(index)) for index in range(n_fields)),
+    }
+
+
+def _name_and_shape(field: Any) -> tuple[str, list[int]]:
+    name, rank, shape, *_ = field.info()
+    return name, shape if rank > 1 else [shape]
+
+
+def _attributes(holder: Any, count: int) -> dict[str, Any]:
+    """pyhdf copies text a letter at a time, which takes five times as long as reading a granule's AOD."""
+    found = {}
+    for index in range(count):
+        name, kind, length = holder.attr(index).info()
+        if kind != SDC.CHAR8 or length < 2:
+            found[name] = holder.attr(index).get()
+            continue
+        text: Any = hdfext.array_byte(length)
+        if hdfext.SDreadattr(holder._id, index, text) < 0:
+            raise HDF4Error(name)
+        found[name] = ctypes.string_at(int(text.this), length).decode("latin-1")
+    return found
+
+
+def _is_deflated(field: Any) -> bool:
+    try:
+        return bool(field.getcompress()[0] == SDC.COMP_DEFLATE)
+    except HDF4Error:
+        return False
+
+
+def _values(field: Any, shape: list[int], rows: slice | None) -> np.ndarray:
     if rows is None:
         return field.get()
     held = range(shape[0])[rows]

@@ -17,6 +17,7 @@ _RANGES = ("valid_range", "valid_min", "valid_max")
 _SPENT = frozenset((*_SCALES, *_OFFSETS, *_FILLS, *_RANGES, "_unsigned"))
 # What netCDF leaves in values that were never written, if the file names no fill.
 _UNWRITTEN = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
+_MANY_COUNTS = 2**17
 
 
 def is_packed(attrs: Mapping[Any, Any]) -> bool:
@@ -67,6 +68,18 @@ def unpacked(stored: Stored, where: str) -> Stored:
 
     def read(key: Any) -> np.ndarray:
         raw = np.asarray(stored.read(key)).astype(dtype, copy=False)
+        if dtype.itemsize > 2 or dtype.kind == "f" or raw.size < _MANY_COUNTS:
+            return convert(raw)
+        # Each possible count is converted once, and a large map then takes one pass.
+        unsigned = np.dtype(f"u{dtype.itemsize}")
+        table = convert(np.arange(256**dtype.itemsize, dtype=unsigned).view(dtype))
+        counts, values = np.ascontiguousarray(raw).view(unsigned).ravel(), np.empty(raw.size, result)
+        for start in range(0, raw.size, _MANY_COUNTS):
+            part = slice(start, start + _MANY_COUNTS)
+            table.take(counts[part], out=values[part], mode="wrap")
+        return values.reshape(raw.shape)
+
+    def convert(raw: np.ndarray) -> np.ndarray:
         values = raw.astype(result)
         if is_scaled:
             # 212 / 1000 is the float nearest to 0.212, and 212 * 0.001 need not be.

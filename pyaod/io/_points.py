@@ -106,7 +106,8 @@ def load_points(
         if values is not None or _holds_numbers(table, cells, at):
             numbers = table.numbers(cells, at)
             points[name] = np.where(np.isin(numbers, fills), np.nan, numbers)
-    return points.reset_index(drop=True)
+    # A row of nothing but marks for "missing" is as blank as an empty one.
+    return points[(points.notna() & (points != "")).any(axis=1)].reset_index(drop=True)
 
 
 def _place_whole_table(points: pd.DataFrame, table: RawTable, position: tuple[float, float] | None) -> None:

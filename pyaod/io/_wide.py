@@ -46,10 +46,11 @@ def read_wide(table: RawTable, form: TableFormat, sites: pd.DataFrame | None) ->
     if roles.keys() & {"site", "latitude", "longitude"} or not roles.keys() & DATED:
         return None
     names = {at: name for at, name in enumerate(table.columns) if name and at not in roles.values()}
+    label = min(roles.values())
     beside = {
         role: row
         for row in [*table.preamble[-_ROWS_OF_PLACES:], *table.first_rows(_ROWS_OF_PLACES)]
-        for role in find_roles(row[:1]).keys() & PLACE
+        for role in find_roles(row[label : label + 1]).keys() & PLACE
     }
     if {"latitude", "longitude"} <= beside.keys():
         places = pd.DataFrame({role: _along(table, row, role, list(names)) for role, row in beside.items()})
@@ -66,9 +67,9 @@ def read_wide(table: RawTable, form: TableFormat, sites: pd.DataFrame | None) ->
     places = places.drop(lost)
     if places.empty:
         raise InputError(f"{table.name}: no column has a latitude and a longitude")
-    texts = {0, *(roles[role] for role in TEXT_ROLES if role in roles)}
+    texts = {label, *(roles[role] for role in TEXT_ROLES if role in roles)}
     cells = table.load([*roles.values(), *places.index], texts)
-    cells = cells[~cells[0].isin([row[0] for row in beside.values()])]
+    cells = cells[~cells[label].isin([row[label] for row in beside.values()])]
     times = read_roles(table, cells, roles, form)
     stations = np.array([site_name(names[at], table.name) for at in places.index], object)
     return pd.DataFrame(
@@ -83,6 +84,8 @@ def read_wide(table: RawTable, form: TableFormat, sites: pd.DataFrame | None) ->
 
 def _along(table: RawTable, row: list[str], role: str, positions: list[int]) -> np.ndarray:
     cells = pd.Series(["".join(row[at : at + 1]) for at in positions], [role] * len(positions), object)
+    # A column of remarks has words here, and is no station.
+    cells = cells.where(cells.str.contains(r"\d"), "")
     if role == "elevation":
         return parse_numbers(cells, table.name, table.decimal)
     return parse_degrees(cells, table.name, table.decimal, role)

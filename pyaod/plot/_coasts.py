@@ -10,11 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
+from pyaod._sphere import KM_IN_A_DEGREE
+
 # Frames narrower than this many degrees get the lines drawn to about 1 km; wider ones, 5 km and 25 km.
 _RESOLUTIONS = ((40, "i"), (150, "l"), (np.inf, "c"))
 # An island or lake is drawn if it is this share of the frame's width across.
-_SMALLEST = 0.004
-_KM_IN_A_DEGREE = 111.2
+_SMALLEST = 0.012
 
 
 @cache
@@ -48,7 +49,7 @@ def lines_within(kind: str, west: float, south: float, east: float, north: float
     resolution = next(letter for width, letter in _RESOLUTIONS if max(east - west, north - south) < width)
     (points, index), found = _lines(folder, kind, resolution), []
     area, first, count, left, bottom, right, top = index.T
-    is_large = (area < 0) | (area > (_SMALLEST * (north - south) * _KM_IN_A_DEGREE) ** 2)
+    is_large = (area < 0) | (area > (_SMALLEST * (north - south) * KM_IN_A_DEGREE) ** 2)
     for turn in (-360, 0, 360):
         reaches = (
             is_large & (left + turn <= east) & (right + turn >= west) & (bottom <= north) & (top >= south)
@@ -76,9 +77,9 @@ def draw_coasts(axes: Axes) -> None:
         )
         return
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
-    for kind, width, colour in (("countries", 0.45, "0.3"), ("gshhs", 0.6, "black")):
+    for kind, width, colour in (("countries", 0.35, "0.3"), ("gshhs", 0.4, "black")):
         # A pale edge keeps a line visible on dark colours.
-        halo = [withStroke(linewidth=width + 0.8, foreground="white", alpha=0.55)]
+        halo = [withStroke(linewidth=width + 0.6, foreground="white", alpha=0.45)]
         lines = LineCollection(lines_within(kind, west, south, east, north), colors=colour, linewidths=width)
         lines.set(path_effects=halo, zorder=1.5, gid=kind)
         axes.add_collection(lines, autolim=False)

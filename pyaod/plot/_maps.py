@@ -150,6 +150,7 @@ def draw_maps(field: Field, panels: list[Panel], style: MapStyle) -> Figure:
         draw_panel(figure, axes, panel, frame)
         axes.set_title(panel.title if len(panels) > 1 else "")
     count = f"{retrieved.sum():,} of {retrieved.size:,} pixels{'' if retrieved.all() else ' (the rest grey)'}"
-    title = ", ".join(filter(None, [field.product, field.time_label, count if style.bounds is None else ""]))
+    title = ", ".join(filter(None, [field.product, field.time_label]))
+    title += "" if style.bounds else f", {count}" if len(panels) > 1 else f"\n{count}"
     figure.suptitle(title if style.title is None else style.title, wrap=True)
     return figure

@@ -59,7 +59,9 @@ def plot_periods(
     aspect = frames[0].aspect
     n_columns = min(
         range(1, len(fields) + 1),
-        key=lambda n: abs(np.log(-(-len(fields) // n) * aspect / n / 0.7)) + 0.15 * (-len(fields) % n),
+        key=lambda n: (
+            abs(np.log(-(-len(fields) // n) * aspect / n / 0.7)) + (-len(fields) % n) / len(fields) * 2
+        ),
     )
     n_rows, width = (
         -(-len(fields) // n_columns),
@@ -93,6 +95,8 @@ def plot_periods(
     figure.supxlabel(frames[0].labels[0], fontsize="medium")
     figure.supylabel(frames[0].labels[1], fontsize="medium")
     products = " and ".join(dict.fromkeys(field.product for field in fields))
+    # A grid that pyaod made has no name but its variable's, which the colour bar gives.
+    products = "" if products == "aod" else products
     figure.suptitle(products if style.title is None else style.title, wrap=True)
     return finish(figure, path)
 

@@ -32,6 +32,7 @@ def plot_stations(
     *,
     site: str | None = None,
     aeronet: PathLike | Iterable[PathLike] | pd.DataFrame | None = None,
+    position: tuple[float, float] | None = None,
     title: str | None = None,
     limits: tuple[float, float] | None = None,
     table_format: TableFormat | None = None,
@@ -48,6 +49,8 @@ def plot_stations(
         Default: the six with the most rows.
     aeronet : paths or pandas.DataFrame, optional
         Measurements. Those within 25 km of a site are drawn with it, averaged over its periods if it has any.
+    position : (latitude, longitude), optional
+        Of measurements that do not give theirs.
     title : str, optional
     limits : (low, high), optional
         Of the axis of AOD.
@@ -72,10 +75,9 @@ def plot_stations(
         )
     measured = None
     if aeronet is not None:
-        is_read = isinstance(aeronet, pd.DataFrame)
-        measured = shift_table(
-            aeronet if is_read else read_aeronet(aeronet, wavelength, table_format=table_format), wavelength
-        )
+        if not isinstance(aeronet, pd.DataFrame):
+            aeronet = read_aeronet(aeronet, wavelength, position=position, table_format=table_format)
+        measured = shift_table(aeronet, wavelength)
 
     names = sorted(names[:_MOST_SITES])
     figure = Figure(figsize=(10, 0.9 + 2.3 * len(names)), layout="constrained")

@@ -267,6 +267,9 @@ CATALOGUE = (
     ),
     _MAIAC,
     replace(_MAIAC, variable="Optical_Depth_047", wavelength=470.0),
+    # GDAL names the bands of an export by their descriptions.
+    replace(_MAIAC, variable="AOD at 0.55 micron", marks="MCD19A2"),
+    replace(_MAIAC, variable="AOD at 0.47 micron", marks="MCD19A2", wavelength=470.0),
     replace(_MODEL, name="NASA MERRA-2", variable="TOTEXTTAU"),
     replace(_MODEL, name="NASA MERRA-2", variable="AODANA"),
     replace(_MODEL, name="CAMS", variable="aod550", marks="Total Aerosol Optical Depth at 550|ECMWF|CAMS"),

@@ -13,7 +13,7 @@ from pyaod.grids._dataset import as_dataset
 from pyaod.grids._geotiff import orbit_times
 from pyaod.grids._lattice import Lattice
 from pyaod.io._aod_names import is_aod
-from pyaod.io._hdf4 import Hdf4Content, read_hdf4
+from pyaod.io._hdf4 import Hdf4Content, read_fields_of
 from pyaod.io._stored import Contents, Stored, unnamed_dims
 from pyaod.products._choice import choose_variable
 from pyaod.products._gridded import needed_variables
@@ -44,7 +44,7 @@ def hdf4_dataset(path: PathLike, header: Hdf4Content, variable: str | None) -> x
             listed = ", ".join(list(filter(is_aod, names))[:30])
             raise InputError(f"{path}: has no variable {chosen!r}; it has {listed}")
         needed = [chosen, *filter(_POSITION.fullmatch, names)]
-    content = read_hdf4(path, [stored_names[name] for name in needed])
+    content = read_fields_of(path, header, [stored_names[name] for name in needed])
     contents = Contents({name: _stored(content, stored_names[name]) for name in needed}, attrs, names)
     _name_dimensions(contents)
     first = max(

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from pyaod._guesses import report_guess
+from pyaod.io._fills import as_floats
 from pyaod.products._catalogue import Product, Quality, Test
 
 
 def passes(test: Test, flag: np.ndarray) -> np.ndarray:
-    known = np.isfinite(flag)
     if test.values is None:
-        return known
+        return np.isfinite(as_floats(flag))
+    known = np.isfinite(flag)
     if test.bits is not None:
         first, count = test.bits
         flag = np.where(known, flag, 0).astype(np.int32) >> first & 2**count - 1

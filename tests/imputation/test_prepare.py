@@ -90,10 +90,10 @@ def test_weeks_months_and_the_60_percent_rule(tmp_path):
 
 def test_a_stack_is_read_in_blocks_of_days(tmp_path, monkeypatch):
     days = np.random.default_rng(0).uniform(0, 1, (10, 2, 2))
-    reads, read_band = [], _maiac.read_band
+    reads, read_bands = [], _maiac.read_bands
     monkeypatch.setattr(_maiac, "_KEPT_CELLS", 16)
     monkeypatch.setattr(
-        _maiac, "read_band", lambda file, bands: reads.append(bands) or read_band(file, bands)
+        _maiac, "read_bands", lambda *given: reads.append(given[2]) or read_bands(*given)
     )
     cube = prepare_maiac(write_geotiff(tmp_path / "stack.tif", days), first_date="2021-04-01")
     np.testing.assert_allclose(cube["aod"], days, rtol=1e-6)
@@ -134,7 +134,7 @@ def test_the_command_writes_what_the_function_returns(command, data_folder):
         ({"crs": "EPSG:5703"}, "no map projection"),
         ({"resolution": 1e-7}, "would have"),
         ({"wavelength": 550}, "holds AOD at 470"),
-        ({"period": "year"}, "day, week, month"),
+        ({"period": "now and then"}, "period"),
         ({"band": "7"}, "bands 1 to 1"),
         ({"first_date": "soon"}, "2022-01-31"),
     ],

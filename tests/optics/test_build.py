@@ -139,7 +139,7 @@ def test_bad_description(description, old, new, cause):
     ("arguments", "cause"),
     [
         (["--sensor", "avhrr"], "unknown sensor"),
-        (["--sensor", "absent.toml"], "absent.toml: cannot be read"),
+        (["--sensor", "absent.toml"], "absent.toml: no such file"),
         (["--sensor", "misr", "--components", "2,99"], "unknown component 99"),
         (["--sensor", "misr", "--components", "dust"], "whole numbers"),
         (["--sensor", "misr", "--streams", "9"], "even"),

@@ -49,7 +49,8 @@ def test_a_small_file_that_declares_a_huge_array_is_refused(tmp_path):
     lines += ["retrieve good.nc --table table.nc -o out.nc", "plot result.nc -o out.png"]
     statuses, errors = run_limited(tmp_path, "RLIMIT_AS", 2 * 10**9, *lines)
     assert statuses == str([2] * 5), errors
-    assert len(errors) == 5 and all("declares arrays too large" in line for line in errors)
+    assert len(errors) == 5 and all("declares arrays too large" in line for line in errors[:4])
+    assert "result.nc: has more than 4,194,304 steps along an axis" in errors[4]
 
 
 def test_a_write_that_is_cut_short_leaves_the_older_file(tmp_path):
