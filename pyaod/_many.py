@@ -1,7 +1,7 @@
 """Work on many files, of which some may be bad."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sized
 from typing import TypeVar
 
 from pyaod._profile import Progress
@@ -13,7 +13,7 @@ _Result = TypeVar("_Result")
 
 
 def each_readable(
-    sources: Sequence[_Source],
+    sources: Iterable[_Source],
     read: Callable[[_Source], _Result],
     stage: str,
     progress: Progress | None,
@@ -24,12 +24,12 @@ def each_readable(
     If all are bad, the fault is likely the options', and the first error is raised.
     """
     waiting: list[InputError] = []
-    has_read = False
+    has_read, count = False, len(sources) if isinstance(sources, Sized) else None
     for done, source in enumerate(sources):
         if progress is not None:
-            progress(stage, done, len(sources))
+            progress(stage, done, count or done + 1)
         try:
-            if len(sources) == 1 or not isinstance(source, str | os.PathLike):
+            if count == 1 or not isinstance(source, str | os.PathLike):
                 result = read(source)
             else:
                 result = _named(read, source)

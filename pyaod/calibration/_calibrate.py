@@ -5,12 +5,13 @@ import tempfile
 import warnings
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xarray as xr
 
 from pyaod._kernels.execution import choose_execution
+from pyaod._many import OnError, each_readable
 from pyaod._options import Options
 from pyaod._profile import Progress
 from pyaod._version import __version__
@@ -81,6 +82,7 @@ def calibrate(
     table: TableLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    on_error: OnError | None = None,
 ) -> Calibration:
     """Learn each place's own surface from a stack of overpasses, for `retrieve`'s `calibration`.
 
@@ -88,18 +90,20 @@ def calibrate(
     once, one at a time, so a generator will do. `aeronet` is what `read_aeronet` reads or returns, or folders
     of its files. With it, a correction and the width of the intervals are fitted too, and `scores` holds
     their cross-validation.
-    `table` and `threads` are those of `retrieve`.
+    `table` and `threads` are those of `retrieve`, and `on_error` is that of `extract`.
     """
     n_threads, report = choose_execution(threads).n_threads, progress or (lambda *_: None)
-    records = None if aeronet is None else read_records(aeronet)
+    records = None if aeronet is None else read_records(aeronet, on_error)
     sources, request = _sources(scenes), make_request(Options())
     stack, times, n_overpasses = None, np.array([], "datetime64[ns]"), 0
     doubts = _Doubts()
+
+    def gather(source: SceneLike) -> Pixels:
+        return gather_pixels(source, None, "auto", None, table)[2]
+
     with tempfile.TemporaryFile() as spool:
         excerpts = None if records is None else Excerpts(records, spool)
-        for done, source in enumerate(sources):
-            report("overpasses", done, len(sources) if isinstance(sources, Sized) else done + 1)
-            pixels = gather_pixels(source, None, "auto", None, table)[2]
+        for pixels in each_readable(sources, gather, "overpasses", progress, on_error):
             scene = pixels.scene
             if stack is None:
                 sensor, first_source, size = (

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pyaod._files import PathLike
+from pyaod._many import OnError
 from pyaod.errors import InputError
 from pyaod.io import read_aeronet
+from pyaod.io._inputs import list_files
 from pyaod.retrieval.problem._sites import usable_records
 
 GroundLike: TypeAlias = pd.DataFrame | PathLike | Iterable[PathLike]
@@ -29,15 +31,16 @@ def ground_files(given: PathLike | Iterable[PathLike]) -> list[PathLike]:
         if not isinstance(path, str | os.PathLike):
             found_type = f"{'a list with a ' * (path is not given)}{type(path).__name__}"
             raise InputError(f"aeronet must be one table, or files and folders, not {found_type}")
-        found = sorted(Path(path).glob("[!.]*")) if os.path.isdir(path) else [path]
-        if not found:
-            raise InputError(f"{path}: is a folder that holds no AERONET file")
-        files += found
+        files += list_files(path)
     return files
 
 
-def read_records(aeronet: GroundLike) -> pd.DataFrame:
-    table = _from_table(aeronet) if isinstance(aeronet, pd.DataFrame) else read_aeronet(ground_files(aeronet))
+def read_records(aeronet: GroundLike, on_error: OnError | None = None) -> pd.DataFrame:
+    table = (
+        _from_table(aeronet)
+        if isinstance(aeronet, pd.DataFrame)
+        else read_aeronet(ground_files(aeronet), on_error=on_error)
+    )
     records = usable_records(table)
     if len(records) == 0:
         raise InputError("the ground data hold no record with a site, a time, a position and an AOD")

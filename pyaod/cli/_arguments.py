@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
@@ -98,11 +97,6 @@ def _same_file(first: PathLike, second: PathLike) -> bool:
         return os.path.samefile(first, second)
     except OSError:
         return os.path.realpath(first) == os.path.realpath(second)
-
-
-def expand_folders(inputs: list[str], pattern: str = "[!.]*") -> list[str]:
-    """A year of files is more than a command line holds. An empty folder is left for its reader to refuse."""
-    return [file for path in inputs for file in sorted(map(str, Path(path).glob(pattern))) or [path]]
 
 
 def input_files(inputs: Sequence[str] | None, outputs: Sequence[str | None] = ()) -> list[PathLike]:

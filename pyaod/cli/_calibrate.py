@@ -6,7 +6,7 @@ import typer
 
 import pyaod
 from pyaod._suffixes import NETCDF, check_suffix
-from pyaod.cli._arguments import SpreadingAeronet, TableFile, Threads, check_outputs
+from pyaod.cli._arguments import Skipped, SpreadingAeronet, TableFile, Threads, check_outputs
 from pyaod.cli._progress import progress_bar
 
 app = typer.Typer(cls=SpreadingAeronet, subcommand_metavar="", invoke_without_command=True)
@@ -34,13 +34,14 @@ def calibrate(
     from pyaod.sensors._open import scene_files
 
     files = [file for path in inputs for file in scene_files(path)]
-    stations = ground_files(aeronet or [])
+    stations, skipped = ground_files(aeronet or []), Skipped()
     check_suffix(output, NETCDF)
     check_outputs([output], [*files, *stations, table])
     with progress_bar() as progress:
         calibration = pyaod.calibrate(
-            files, stations or None, table=table, threads=threads, progress=progress
+            files, stations or None, table=table, threads=threads, progress=progress, on_error=skipped
         )
     calibration.save(output)
     print(calibration)
     print(f"Wrote {output}")
+    skipped.finish()

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from pyaod.cli._cube_options import AllowGaps, CubeFile, Output, Variable, parse_source
+from pyaod.cli._cube_options import AllowGaps, CubeFile, Output, Variable
 from pyaod.cli._progress import progress_bar
 from pyaod.errors import InputError
 
@@ -24,13 +24,14 @@ def covariates(
 ) -> None:
     """Bring weather, elevation or other maps on any grid onto a cube."""
     from pyaod.imputation import add_covariates
+    from pyaod.io._inputs import split_variable
 
     sources = {}
     for text in add:
         name, _, source = text.partition("=")
         if not source or name in sources:
             raise InputError(f"--add takes NAME=FILE or NAME=FILE:VARIABLE, each name once, not {text!r}")
-        sources[name] = parse_source(source)
+        sources[name] = split_variable(source)
     with progress_bar() as progress:
         add_covariates(
             cube, sources, variable=variable, allow_gaps=allow_gaps, output=output, progress=progress

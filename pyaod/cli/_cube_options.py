@@ -1,6 +1,5 @@
 """Options of the commands that work on cubes."""
 
-import os
 from typing import Annotated
 
 import typer
@@ -30,9 +29,3 @@ Device = Annotated[str, typer.Option(metavar="auto|cpu|cuda", help="Where the ne
 AllowGaps = Annotated[
     bool, typer.Option("--allow-gaps", help="Accept a source that covers only some of the places or times.")
 ]
-
-
-def parse_source(text: str) -> tuple[str, str | None]:
-    """FILE or FILE:VARIABLE. A file's own name may hold a colon."""
-    path, _, variable = text.rpartition(":")
-    return (text, None) if os.path.exists(text) or not path or os.sep in variable else (path, variable)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pyaod.cli._arguments import Seed
-from pyaod.cli._cube_options import AllowGaps, Covariates, CubeFile, Device, Output, Variable, parse_source
+from pyaod.cli._cube_options import AllowGaps, Covariates, CubeFile, Device, Output, Variable
 from pyaod.cli._progress import progress_bar
 
 
@@ -31,11 +31,12 @@ def downscale(
 ) -> None:
     """Add coarse AOD to a cube at the cube's resolution, keeping each coarse cell's mean."""
     from pyaod import imputation
+    from pyaod.io._inputs import split_variable
 
     with progress_bar() as progress:
         imputation.downscale(
             cube,
-            parse_source(coarse),
+            split_variable(coarse),
             name=name,
             covariates=covariates or (),
             variable=variable,

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from pyaod.cli._arguments import parse_list
+from pyaod.cli._arguments import Skipped, parse_list
 from pyaod.cli._cube_options import Output
 from pyaod.cli._progress import progress_bar
 
@@ -56,6 +56,7 @@ def maiac(
     """Make a cube of daily, weekly or monthly AOD from MAIAC files."""
     from pyaod.imputation import prepare_maiac
 
+    skipped = Skipped()
     with progress_bar() as progress:
         prepare_maiac(
             inputs,
@@ -73,9 +74,11 @@ def maiac(
             scale=scale,
             first_date=first_date,
             progress=progress,
+            on_error=skipped,
         )
     print(_summarise(output))
     print(f"Wrote {output}")
+    skipped.finish()
 
 
 def _summarise(path: str) -> str:

@@ -1,11 +1,12 @@
 """`pyaod prior`: make the files that `--method bar` takes."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from pyaod._suffixes import JSON, NETCDF, check_suffix
-from pyaod.cli._arguments import check_outputs, expand_folders, parse_list
+from pyaod.cli._arguments import Skipped, check_outputs, input_files, parse_list
 from pyaod.cli._progress import progress_bar
 
 app = typer.Typer(help="Make the priors of --method bar.", no_args_is_help=True)
@@ -25,12 +26,14 @@ def surface(
     from pyaod.retrieval import build_surface_prior
 
     wanted = None if months is None else parse_list("--months", months, int)
-    files = expand_folders(inputs, "*.hdf")
+    files = [file for path in inputs for file in sorted(map(str, Path(path).glob("*.hdf"))) or [path]]
+    skipped = Skipped()
     check_suffix(output, NETCDF)
     check_outputs([output], files)
     with progress_bar() as progress:
-        written = build_surface_prior(files, output, months=wanted, progress=progress)
+        written = build_surface_prior(files, output, months=wanted, progress=progress, on_error=skipped)
     print(f"Wrote {output}, with the months {', '.join(map(str, written))}")
+    skipped.finish()
 
 
 @app.command()
@@ -58,10 +61,11 @@ def error(
     from pyaod.retrieval import build_approximation_error
     from pyaod.sensors._open import scene_files
 
-    granules, stations = [file for path in inputs for file in scene_files(path)], expand_folders(aeronet)
+    granules, stations = [file for path in inputs for file in scene_files(path)], input_files(aeronet)
     check_suffix(output, JSON)
     check_outputs([output], [*granules, *stations, surface_prior, table])
-    records = read_aeronet(stations)
+    skipped = Skipped()
+    records = read_aeronet(stations, on_error=skipped)
     with progress_bar() as progress:
         counts = build_approximation_error(
             granules,
@@ -71,6 +75,8 @@ def error(
             table=table,
             min_matches=min_matches,
             progress=progress,
+            on_error=skipped,
         )
     print(counts.to_string(index=False))
     print(f"Wrote {output}")
+    skipped.finish()

@@ -7,6 +7,9 @@ import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
+from pyaod._files import PathLike
+from pyaod._many import OnError
+from pyaod._sphere import KM_IN_A_DEGREE
 from pyaod.errors import InputError
 from pyaod.grids._bilinear import Bilinear
 from pyaod.grids._cells import LONLAT
@@ -15,7 +18,6 @@ from pyaod.imputation._additive import AdditiveModel
 from pyaod.products._maiac import UNKNOWN_SATELLITE, MaiacDay, OrbitReader
 
 _MAX_CELLS = 200_000_000
-_KM_IN_A_DEGREE = 111.195
 _MIN_PAIRS, _MAX_PAIRS = 50, 5000
 
 
@@ -56,7 +58,7 @@ def choose_grid(
             np.abs([np.diff(first.x).mean(), np.diff(first.y).mean()]),
         )
     else:
-        km = _KM_IN_A_DEGREE if target.is_geographic else target.axis_info[0].unit_conversion_factor / 1000
+        km = KM_IN_A_DEGREE if target.is_geographic else target.axis_info[0].unit_conversion_factor / 1000
         step = np.full(2, (resolution or 1.0) / km)
         origin = step / 2
     low, high = extent(target)
@@ -86,7 +88,10 @@ class Mosaic:
         quality: str,
         valid_range: Sequence[float],
         scale: float | None,
+        on_error: OnError | None,
     ) -> None:
+        self._on_error = on_error
+        self._damaged: set[PathLike] = set()
         self._grid, self._range, self._read = grid, valid_range, OrbitReader(quality, scale)
         self._resamplers = {source.key: Bilinear(*source.locate(grid), source.shape) for source in sources}
         if not any((resampler.cells >= 0).any() for resampler in self._resamplers.values()):
@@ -97,9 +102,16 @@ class Mosaic:
         sums = {name: np.zeros((3, np.prod(self._grid.shape))) for name in ("T", "A", UNKNOWN_SATELLITE)}
         for file in files:
             resampler = self._resamplers[file.grid.key]
-            if not len(resampler.places):
+            if not len(resampler.places) or file.path in self._damaged:
                 continue
-            orbits = self._read(file)
+            try:
+                orbits = self._read(file)
+            except InputError as error:
+                if self._on_error is None:
+                    raise
+                self._damaged.add(file.path)
+                self._on_error(error)
+                continue
             orbits[(orbits < self._range[0]) | (orbits > self._range[1])] = np.nan
             for name in set(file.satellites):
                 resampler.add(mean_of(orbits[[own == name for own in file.satellites]]), sums[name])

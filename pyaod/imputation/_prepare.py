@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from pyaod._files import PathLike, file_name
+from pyaod._many import OnError, each_readable
 from pyaod.errors import InputError
 from pyaod.grids._lattice import Lattice
 from pyaod.grids._periods import Periods, parse_period
@@ -44,6 +45,7 @@ def prepare_maiac(
     scale: float | None = None,
     first_date: str | None = None,
     progress: Progress = silent,
+    on_error: OnError | None = None,
 ) -> xr.Dataset | None:
     """Make a cube of `aod` from MCD19A2 tiles or GeoTIFF exports: files, folders or patterns.
 
@@ -52,6 +54,7 @@ def prepare_maiac(
     "utm" or a code, `resolution` is in km, and `bounds` are west, south, east and north in degrees. `band`,
     `scale` and `first_date` (each band is a day) say what a GeoTIFF does not.
     With `output`, the cube is written period by period and nothing is returned.
+    `on_error` is as for `extract`.
     """
     for name, value in (("quality", quality), ("join", join)):
         if value not in _CHOICES[name]:
@@ -71,9 +74,9 @@ def prepare_maiac(
         raise InputError(f"the least share of days is from 0 to 1, not {share:g}")
     files = _find_files(paths)
     check_output(output, files)
-    days, grids, wavelength = _survey(files, wavelength, band, first_date, progress)
+    days, grids, wavelength = _survey(files, wavelength, band, first_date, progress, on_error)
     grid = choose_grid(grids, crs, resolution, bounds)
-    mosaic = Mosaic(grid, grids, quality, valid_range, scale)
+    mosaic = Mosaic(grid, grids, quality, valid_range, scale, on_error)
 
     # A week's month is read ahead, and its days are needed again for the weeks that follow.
     @lru_cache(40 if period == "week" else 1)
@@ -135,7 +138,12 @@ def _find_files(paths: PathLike | Sequence[PathLike]) -> list[PathLike]:
 
 
 def _survey(
-    files: list[PathLike], wavelength: int | None, band: str | None, first_date: Any, progress: Progress
+    files: list[PathLike],
+    wavelength: int | None,
+    band: str | None,
+    first_date: Any,
+    progress: Progress,
+    on_error: OnError | None,
 ) -> tuple[dict[np.datetime64, list[MaiacDay]], list[Lattice], int | None]:
     try:
         first_date = None if first_date is None else np.datetime64(first_date, "D")
@@ -145,9 +153,12 @@ def _survey(
         raise InputError(f"the first date is written 2022-01-31, not {first_date!s}") from None
     days: dict[np.datetime64, list[MaiacDay]] = defaultdict(list)
     grids: dict[object, Lattice] = {}
-    for done, path in enumerate(files):
-        progress("reading headers", done, len(files))
-        for day in list_days(path, wavelength, band, first_date):
+
+    def read_header(path: PathLike) -> list[MaiacDay]:
+        return list_days(path, wavelength, band, first_date)
+
+    for found in each_readable(files, read_header, "reading headers", progress, on_error):
+        for day in found:
             wavelength = wavelength or day.wavelength
             days[day.date].append(replace(day, grid=grids.setdefault(day.grid.key, day.grid)))
     if n_absent := int((max(days) - min(days)).astype(int)) + 1 - len(days):

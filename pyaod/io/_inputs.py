@@ -46,8 +46,8 @@ def _data_files(pattern: str) -> list[PathLike]:
 
 def split_variable(source: PathLike) -> tuple[str, str | None]:
     """FILE or FILE:VARIABLE. A file's own name may hold a colon."""
-    path, _, name = os.fspath(source).rpartition(":")
-    return (path, name) if os.path.isfile(path) and not os.path.exists(source) else (os.fspath(source), None)
+    path, _, name = (text := os.fspath(source)).rpartition(":")
+    return (text, None) if os.path.exists(text) or not path or os.sep in name else (path, name)
 
 
 def unwrap(path: PathLike) -> list[PathLike]:

@@ -14,8 +14,9 @@ from pyaod._sphere import KM_IN_A_DEGREE
 
 # Frames narrower than this many degrees get the lines drawn to about 1 km; wider ones, 5 km and 25 km.
 _RESOLUTIONS = ((40, "i"), (150, "l"), (np.inf, "c"))
-# An island or lake is drawn if it is this share of the frame's width across.
-_SMALLEST = 0.012
+# The least share of the frame's height that is drawn. A map of many small lakes would hide its data.
+_SMALLEST_ISLAND, _SMALLEST_LAKE = 0.004, 0.02
+_LAKE_LEVELS = (2, 3, 4)
 
 
 @cache
@@ -33,12 +34,12 @@ def _folder() -> Path | None:
 
 @cache
 def _lines(folder: Path, kind: str, resolution: str) -> tuple[np.ndarray, np.ndarray]:
-    """All the points, and for each line its area, its first point, its count, and its box."""
+    """All the points, and for each line its level, its area, its first point, its count, and its box."""
     points = np.fromfile(folder / f"{kind}_{resolution}.dat", "<f4").reshape(-1, 2)
-    area, count, offset = np.loadtxt(folder / f"{kind}meta_{resolution}.dat", usecols=(1, 2, 5)).T
+    level, area, count, offset = np.loadtxt(folder / f"{kind}meta_{resolution}.dat", usecols=(0, 1, 2, 5)).T
     first = (offset // points[0].nbytes).astype(int)
     return points, np.column_stack(
-        [area, first, count, np.minimum.reduceat(points, first), np.maximum.reduceat(points, first)]
+        [level, area, first, count, np.minimum.reduceat(points, first), np.maximum.reduceat(points, first)]
     )
 
 
@@ -48,8 +49,9 @@ def lines_within(kind: str, west: float, south: float, east: float, north: float
         return []
     resolution = next(letter for width, letter in _RESOLUTIONS if max(east - west, north - south) < width)
     (points, index), found = _lines(folder, kind, resolution), []
-    area, first, count, left, bottom, right, top = index.T
-    is_large = (area < 0) | (area > (_SMALLEST * (north - south) * KM_IN_A_DEGREE) ** 2)
+    level, area, first, count, left, bottom, right, top = index.T
+    smallest = np.where(np.isin(level, _LAKE_LEVELS), _SMALLEST_LAKE, _SMALLEST_ISLAND)
+    is_large = (area < 0) | (area > (smallest * (north - south) * KM_IN_A_DEGREE) ** 2)
     for turn in (-360, 0, 360):
         reaches = (
             is_large & (left + turn <= east) & (right + turn >= west) & (bottom <= north) & (top >= south)

@@ -41,10 +41,11 @@ def scene_files(path: PathLike) -> list[PathLike]:
     def is_input(file: Path) -> bool:
         if file.name.startswith(".") or file.suffix.lower() not in (".nc", ".nc4"):
             return file.suffix.lower() == ".hdf" and not file.name.startswith(".")
-        product = InputFile(file).product
-        return declared_kind(file) == "scene" or any(
-            is_one_of(product, each.products) for each in each_instrument()
-        )
+        try:
+            product, kind = InputFile(file).product, declared_kind(file)
+        except InputError:
+            return True  # its reader names the damage, and the folder's other files can still be used
+        return kind == "scene" or any(is_one_of(product, each.products) for each in each_instrument())
 
     files: list[PathLike] = [*filter(is_input, sorted(Path(path).iterdir()))]
     if not files:

@@ -239,7 +239,7 @@ def test_what_cannot_work_is_refused(calibration, call, cause):
 
 
 def test_ground_data_may_be_a_folder(stack, tmp_path):
-    with pytest.raises(pyaod.InputError, match="holds no AERONET file"):
+    with pytest.raises(pyaod.InputError, match="holds no data file"):
         pyaod.calibrate(stack[0].scene, tmp_path)
     for day in range(2):
         photometer([stack[day]], (6, 6)).to_csv(tmp_path / f"{day}.csv", index=False)
@@ -327,3 +327,13 @@ def test_a_damaged_calibration_is_refused(corrected, damage, cause):
 )
 def test_an_area_is_cut_at_its_widest_gap(longitude, width):
     assert np.ptp(unwrapped(np.array(longitude, float))) == pytest.approx(width)
+
+
+def test_a_bad_file_of_a_stack_is_named_and_skipped(stack, tmp_path, capsys):
+    (folder := tmp_path / "stack").mkdir()
+    for day, (scene, _) in enumerate(stack[:3]):
+        scene.save(folder / f"{day}.nc")
+    (folder / "1.nc").write_bytes((folder / "1.nc").read_bytes()[:900])
+    assert main(["calibrate", str(folder), "-o", str(tmp_path / "out.nc")]) == 2
+    assert "1.nc" in capsys.readouterr().err
+    assert xr.load_dataset(tmp_path / "out.nc").attrs["overpasses"] == 2

@@ -92,9 +92,7 @@ def test_a_stack_is_read_in_blocks_of_days(tmp_path, monkeypatch):
     days = np.random.default_rng(0).uniform(0, 1, (10, 2, 2))
     reads, read_bands = [], _maiac.read_bands
     monkeypatch.setattr(_maiac, "_KEPT_CELLS", 16)
-    monkeypatch.setattr(
-        _maiac, "read_bands", lambda *given: reads.append(given[2]) or read_bands(*given)
-    )
+    monkeypatch.setattr(_maiac, "read_bands", lambda *given: reads.append(given[2]) or read_bands(*given))
     cube = prepare_maiac(write_geotiff(tmp_path / "stack.tif", days), first_date="2021-04-01")
     np.testing.assert_allclose(cube["aod"], days, rtol=1e-6)
     assert reads == [[1, 2, 3, 4], [5, 6, 7, 8], [9, 10]]
@@ -161,3 +159,14 @@ def test_bad_files(tmp_path):
         with pytest.raises(InputError, match=f"{path.name}.*{cause}"):
             prepare_maiac(path, output=tmp_path / "cube.nc")
     assert not (tmp_path / "cube.nc").exists()
+
+
+def test_bad_files_are_skipped_if_their_errors_are_handled(tmp_path):
+    for day in (1, 2, 3):
+        path = write_geotiff(tmp_path / f"aod_2021010{day}.tif", np.full((1, 40, 40), day / 10))
+    (tmp_path / "aod_20210104.tif").write_text("<html>Please log in</html>")
+    (tmp_path / "aod_20210102.tif").write_bytes(path.read_bytes()[:3000])
+    errors = []
+    cube = prepare_maiac(tmp_path, on_error=errors.append)
+    np.testing.assert_allclose(cube["aod"][:, 5, 5], [0.1, np.nan, 0.3], rtol=1e-6)
+    assert len(errors) == 2

@@ -41,9 +41,7 @@ def in_its_own_folder(tmp_path, monkeypatch):
 def version_3(site, day, aod):
     columns = "Date(dd:mm:yyyy),Time(hh:mm:ss),AOD_675nm,AOD_500nm,"
     columns += "AERONET_Site_Name,Site_Latitude(Degrees),Site_Longitude(Degrees)"
-    title = (
-        f"AERONET Version 3;\n{site}\nVersion 3: AOD Level 2.0\nAll Points,UNITS are at,,, a page"
-    )
+    title = f"AERONET Version 3;\n{site}\nVersion 3: AOD Level 2.0\nAll Points,UNITS are at,,, a page"
     return f"{title}\n{columns}\n{day}:09:2016,16:56:03,{aod},{aod},{site},-22.4,-45.5\n"
 
 
@@ -303,5 +301,5 @@ def test_stations_in_any_columns_beside_remarks():
 
 
 def test_a_row_of_dashes_is_blank():
-    Path("a.csv").write_text("site,latitude,longitude\n,-,-\nA,1,2\n")
+    Path("a.csv").write_text("site,time,latitude,longitude\n,,-,-\nA,2019-03-22,1,2\n")
     assert read_points("a.csv")["site"].tolist() == ["A"]

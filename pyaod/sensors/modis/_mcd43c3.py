@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyaod._files import PathLike, check_writable, identify
+from pyaod._many import OnError, each_readable
 from pyaod.errors import InputError
 from pyaod.io._hdf4 import read_hdf4
 from pyaod.io._surface_prior import write_surface_prior
@@ -53,11 +54,13 @@ def build_surface_prior(
     *,
     months: Sequence[int] | None = None,
     progress: Callable[[str, int, int], None] | None = None,
+    on_error: OnError | None = None,
 ) -> list[int]:
     """Write BAR's surface prior from MCD43C3 files, and return the months that it holds.
 
     A month has the mean and standard deviation of the blue-sky albedo (half black-sky, half white-sky) over
     the files within 45 days of its 15th, in any year. By default every month that has such a file is made.
+    `on_error` is as for `extract`.
     """
     files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not files:
@@ -67,9 +70,8 @@ def build_surface_prior(
     check_writable(output)
     report = progress or (lambda stage, done, total: None)
     days: dict[datetime.date, _Day] = {}
-    for done, path in enumerate(files):
-        report("Checking", done, len(files))
-        day = _inspect(path)
+    for day in each_readable(files, _inspect, "Checking", progress, on_error):
+        path = day.path
         if day.date in days:
             raise InputError(
                 f"{path}: is of {day.date}, as {days[day.date].path} is; give one file for a day"

@@ -12,6 +12,7 @@ import pandas as pd
 from pyaod._files import PathLike, check_writable
 from pyaod._forward import interpolate_aod
 from pyaod._kernels.execution import choose_execution
+from pyaod._many import OnError, each_readable
 from pyaod._profile import Progress
 from pyaod.errors import InputError
 from pyaod.io._approximation_error import find_region, write_approximation_error
@@ -42,12 +43,13 @@ def build_approximation_error(
     table: Table | PathLike = "modis",
     min_matches: int = 20,
     progress: Progress | None = None,
+    on_error: OnError | None = None,
 ) -> pd.DataFrame:
     """Write BAR's approximation error by region and month, and return the number of matches in each.
 
     `aeronet` holds rows from `read_aeronet`, at 550 nm. The error is the observed ln(1 + reflectance) less
     that modelled from AERONET's aerosol, so it holds only with the same `surface_prior` and `table`.
-    A region and month with fewer than `min_matches` is left out of the file.
+    A region and month with fewer than `min_matches` is left out of the file. `on_error` is as for `extract`.
     """
     if not isinstance(min_matches, Integral) or min_matches < _FEWEST_MATCHES:
         raise InputError(
@@ -58,10 +60,11 @@ def build_approximation_error(
     table = table if isinstance(table, Table) else open_table(table)
     sources = [scenes] if isinstance(scenes, Scene | str | os.PathLike) else list(scenes)
     samples = defaultdict(list)
-    for done, source in enumerate(sources):
-        if progress is not None:
-            progress("Matching", done, len(sources))
-        scene = source if isinstance(source, Scene) else open_scene(source)
+
+    def read(source: Scene | PathLike) -> Scene:
+        return source if isinstance(source, Scene) else open_scene(source)
+
+    for scene in each_readable(sources, read, "Matching", progress, on_error):
         try:
             pixels = find_pixels(scene, table, None)
         except InputError as fault:
