@@ -31,10 +31,6 @@ class Background:
         maps -= self.levels[:, None, None]
         self.anomalies = maps
 
-    def drifts(self) -> list[np.ndarray]:
-        """Complete maps that a time may share detail with."""
-        return [self.pattern, ndimage.gaussian_filter(self.pattern, 2), *map(spread, self.anomalies)]
-
     def forecast(self, observed: np.ndarray) -> tuple[np.ndarray | None, float]:
         """A map for the time, if there are others, and the mean square error of the same rule at them."""
         # With few other times the error is unknown; AOD commonly changes by half its value in a day.

@@ -32,25 +32,29 @@ def calibrate(
     clues: np.ndarray,
     new_variance: np.ndarray,
     new_clues: np.ndarray,
+    usual_powers: np.ndarray,
+    pulls: np.ndarray,
 ) -> np.ndarray:
     """Standard deviations for new pixels, from the errors and kriging variances in holes.
 
-    The variance is multiplied by a power of each positive clue (column), fitted by maximum likelihood, and
-    then by the factor with which 90 % intervals hold 90 % of the errors.
+    Kriging's standard deviation is multiplied by a power of each positive clue (column), and then by the
+    factor with which 90 % intervals hold 90 % of the errors. The powers are fitted by maximum likelihood,
+    with `pulls` to `usual_powers`. They go on acting beyond the clues' range in the holes, because real gaps
+    can be deeper and stranger than any hole.
     """
     logs, new_logs = np.log(clues), np.log(new_clues)
-    new_logs = np.clip(new_logs, logs.min(axis=0), logs.max(axis=0)) - logs.mean(axis=0)
+    new_logs = new_logs - logs.mean(axis=0)
     logs = logs - logs.mean(axis=0)
     scores = np.abs(errors) / np.sqrt(variance) + 1e-9
 
     def loss(powers: np.ndarray) -> tuple[float, np.ndarray]:
         # Laplace's likelihood, with its scale profiled out: a few plumes would rule a Gaussian one.
         scaled = scores * np.exp(-logs @ powers)
-        penalty = 0.02 + 20 / len(scores)
-        gradient = -scaled @ logs / scaled.sum() + 2 * penalty * powers
-        return np.log(scaled.mean()) + penalty * powers @ powers, gradient
+        penalty, change = pulls + 20 / len(scores), powers - usual_powers
+        gradient = -scaled @ logs / scaled.sum() + 2 * penalty * change
+        return np.log(scaled.mean()) + penalty * change @ change, gradient
 
     bounds = [(-0.25, 1.0)] * logs.shape[1]
-    powers = optimize.minimize(loss, np.zeros(logs.shape[1]), jac=True, bounds=bounds).x
+    powers = optimize.minimize(loss, usual_powers, jac=True, bounds=bounds).x
     factor = np.quantile(scores * np.exp(-logs @ powers), _COVERAGE) / special.ndtri((1 + _COVERAGE) / 2)
     return factor * np.sqrt(new_variance) * np.exp(new_logs @ powers)

@@ -1,36 +1,29 @@
 """The default method: networks corrected by kriging, with everything judged in cloud-shaped holes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 
 from pyaod.imputation._background import Background, spread
 from pyaod.imputation._calibration import calibrate, cut_holes
+from pyaod.imputation._clues import PULLS, USUAL_POWERS, Clues, roughness
 from pyaod.imputation._ensemble import Ensemble, train_ensemble
 from pyaod.imputation._kriging import Kriging, fit_covariance
 from pyaod.imputation._training import Training
+from pyaod.imputation._trend import Trend
+from pyaod.imputation._trials import Trial, thinned
 from pyaod.imputation._window import Window
 
 _MIN_STEPS, _PASSES = 200, 0.25
 _N_HOLES = 5
-_PIXELS_IN_A_TRIAL = 1500
 # With fewer observed pixels a time cannot calibrate itself.
 _MIN_KNOWN = 100
-_RIDGE, _PRIOR = 0.1, 0.05
-
-
-@dataclass(frozen=True)
-class _Trial:
-    """Observed pixels, with their kriging from others."""
-
-    pixels: np.ndarray
-    weights: sparse.csr_array
-    variance: np.ndarray
-
-    def missed(self, field: np.ndarray) -> np.ndarray:
-        """What kriging misses of a flattened field, or of each column. Adding it corrects an estimate."""
-        return field[self.pixels] - self.weights @ field
+# Five holes are a small sample, so the networks' share is pulled to the one that usually serves. Both
+# numbers were chosen on the tuning days of benchmarks/gap_filling.py.
+_USUAL_SHARE, _PULL = 0.3, 0.3
+_GAPS_AT_ONCE = 20_000
+_PATTERN, _ADJACENT, _COVARIATE, _ANOMALY = range(4)
 
 
 class Corrected:
@@ -75,60 +68,78 @@ class Corrected:
     def _fill_around(
         self, gaps: np.ndarray, members: np.ndarray, holes: list[np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
-        known, pattern = self._known, self._background.pattern
+        known, background = self._known, self._background
         random = np.random.default_rng([*self.seed, 0, 1])
-        covariance = fit_covariance(self._aod - pattern, self._background.anomalies[:8])
+        departure = self._aod - background.pattern
+        covariance = fit_covariance(departure, background.anomalies[:8])
         covariance = replace(covariance, level=covariance.sill)
         kriging = Kriging(known, covariance)
+        trials = [Trial.among(Kriging(known & ~hole, covariance), hole, random) for hole in holes]
 
         def centred(field: np.ndarray) -> np.ndarray:
-            return np.nan_to_num(field - field[known.ravel()].mean(axis=0))
+            return np.nan_to_num(field - field[known.ravel()].mean(axis=0), copy=False)
 
-        def trial(kriging: Kriging, among: np.ndarray, count: int = _PIXELS_IN_A_TRIAL) -> _Trial:
-            pixels = np.sort(random.permutation(np.flatnonzero(among))[:count])
-            return _Trial(pixels, *kriging.weights(pixels))
+        def networks(chosen: np.ndarray) -> np.ndarray:
+            return centred(background.pattern.ravel() + chosen.mean(axis=0, dtype=float))
 
-        single = trial(kriging, known, 2 * _PIXELS_IN_A_TRIAL)
-        trials = [trial(Kriging(known & ~hole, covariance), hole) for hole in holes]
         aod = centred(self._aod.ravel().astype(float))
-        drift, *blind = _fit_drifts(aod, centred(self._drifts()), [single, *trials], holes)
+        drifts, kinds, shares = self._drifts()
+        drifts = centred(drifts)
+        regression = Trend(aod, drifts, kinds, shares, thinned(known, covariance, random))
 
-        # The networks' share is what would have served best in the holes that they never saw.
-        unseen = [centred(members[hole :: len(holes)].mean(axis=0)) for hole in range(len(holes))]
-        variance = np.concatenate([each.variance for each in trials])
-        errors = np.concatenate([t.missed(aod - field) for t, field in zip(trials, blind, strict=True)])
-        offers = np.concatenate([t.missed(field) for t, field in zip(trials, unseen, strict=True)])
-        share = np.clip(offers @ (errors / variance) / (offers @ (offers / variance) + 1e-12), 0, 1)
-        errors -= share * offers
-        self.scores = {"hole_rmse": float(np.sqrt(np.mean(errors**2))), "network_share": float(share)}
-        trend = drift + share * centred(members.mean(axis=0))
-
-        correction, gap_variance = kriging.estimate(aod - trend, gaps)
-        estimate = np.nanmean(self._aod, dtype=float) + trend[gaps] + correction
-
-        def clues(
-            pixels: np.ndarray, seen: np.ndarray, estimate: np.ndarray, variance: np.ndarray
-        ) -> np.ndarray:
-            roughness = _roughness(np.where(seen, (aod - drift).reshape(seen.shape), np.nan)).take(pixels)
-            return np.column_stack([variance, np.maximum(estimate, 0) + 0.05, roughness, usual.take(pixels)])
-
-        usual = _variability(self._background.anomalies)
-        guesses = np.split(errors, np.cumsum([len(each.pixels) for each in trials])[:-1])
-        hole_clues = [
-            clues(each.pixels, known & ~hole, self._aod.take(each.pixels) - error, each.variance)
-            for each, hole, error in zip(trials, holes, guesses, strict=True)
+        # Each hole is filled twice, from the regression and from networks, both fitted without it.
+        missed = [
+            [
+                trial.missed(aod - regression.fit(~hole)),
+                trial.missed(aod - networks(members[n :: len(holes)])),
+            ]
+            for n, (trial, hole) in enumerate(zip(trials, holes, strict=True))
         ]
-        gap_clues = clues(gaps, known, estimate, gap_variance)
-        return estimate, calibrate(errors, variance, np.concatenate(hole_clues), gap_variance, gap_clues)
+        variance = np.concatenate([trial.variance for trial in trials])
+        share = networks_share(*np.concatenate(missed, axis=1) / np.sqrt(variance))
+        errors = [(1 - share) * by_regression + share * by_networks for by_regression, by_networks in missed]
+        self.scores = {
+            "hole_rmse": float(np.sqrt(np.mean(np.concatenate(errors) ** 2))),
+            "network_share": share,
+        }
+        trend = (1 - share) * regression.fit(known) + share * networks(members)
 
-    def _drifts(self) -> np.ndarray:
-        """As (pixel, map). A covariate stays within the range that it has at the observed pixels."""
-        drifts = self._background.drifts()
-        for maps in self.window.covariates:
-            lowest, highest = maps[0][self._known].min(), maps[0][self._known].max()
+        observed = np.isfinite(background.anomalies).reshape(-1, aod.size).T
+        anomalies = np.ascontiguousarray(drifts[:, kinds == _ANOMALY])
+        clues = Clues(anomalies, observed, [*trials, Trial.among(kriging, ~known, random)])
+        hole_clues = [
+            clues.at(
+                trial, self._aod.take(trial.pixels) - error, roughness(np.where(hole, np.nan, departure))
+            )
+            for trial, hole, error in zip(trials, holes, errors, strict=True)
+        ]
+        level, rough = np.nanmean(self._aod, dtype=float), roughness(departure)
+        parts = []
+        for pixels in np.split(gaps, range(_GAPS_AT_ONCE, len(gaps), _GAPS_AT_ONCE)):
+            trial = Trial.at(kriging, pixels)
+            estimate = level + trend[pixels] + trial.weights @ (aod - trend)
+            parts.append((estimate, trial.variance, clues.at(trial, estimate, rough)))
+        estimate, gap_variance, gap_clues = map(np.concatenate, zip(*parts, strict=True))
+        in_holes = np.concatenate(errors), variance, np.concatenate(hole_clues)
+        return estimate, calibrate(*in_holes, gap_variance, gap_clues, USUAL_POWERS, PULLS)
+
+    def _drifts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Maps that the time may share detail with, as (pixel, map), their kinds and prior shares."""
+        pattern = self._background.pattern
+        lags = abs(self._background.others - self.window.index)
+        anomalies = [spread(anomaly) for anomaly in self._background.anomalies]
+        adjacent = sum((anomalies[n] for n in np.flatnonzero(lags == 1)), np.zeros_like(pattern))
+        # With a blurred copy, fine and broad features can take different weights.
+        drifts = [(values, _PATTERN, 1.0) for values in (pattern, ndimage.gaussian_filter(pattern, 2))]
+        drifts += [(values, _ADJACENT, 1.0) for values in (adjacent, ndimage.gaussian_filter(adjacent, 3))]
+        for today, *_ in self.window.covariates:
+            # A covariate stays within the range that it has at the observed pixels.
+            lowest, highest = today[self._known].min(), today[self._known].max()
             if highest > lowest:
-                drifts.append((maps[0].clip(lowest, highest) - lowest) / (highest - lowest))
-        return np.stack([values.ravel() for values in drifts], axis=1)
+                drifts.append(((today.clip(lowest, highest) - lowest) / (highest - lowest), _COVARIATE, 1.0))
+        drifts += [(values, _ANOMALY, 1 / lag) for values, lag in zip(anomalies, lags, strict=True)]
+        maps, kinds, shares = zip(*drifts, strict=True)
+        return np.stack([values.ravel() for values in maps], axis=1), np.array(kinds), np.array(shares)
 
     def _fill_overcast(self, gaps: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Halfway between the networks and the other times' forecast, with the forecast's own error."""
@@ -143,44 +154,8 @@ class Corrected:
         return prior[gaps] + correction, np.sqrt(variance)
 
 
-def _fit_drifts(
-    aod: np.ndarray, drifts: np.ndarray, trials: list[_Trial], holes: list[np.ndarray]
-) -> list[np.ndarray]:
-    """The sum of drifts that best supplies what kriging misses, by ridge regression.
-
-    The first is fitted to all trials. The others each leave out a hole, whose errors would be flattered.
-    """
-    missed = np.concatenate([trial.missed(drifts) / np.sqrt(trial.variance)[:, None] for trial in trials])
-    wanted = np.concatenate([trial.missed(aod) / np.sqrt(trial.variance) for trial in trials])
-    pixels = np.concatenate([trial.pixels for trial in trials])
-    # Kriging misses little of a smooth drift, which could then take any weight; the prior bounds its size.
-    prior = _PRIOR * drifts.var(axis=0) / max(aod.var(), 1e-12)
-
-    def fit(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        normal = x.T @ x
-        ridge = (_RIDGE + 10 * x.shape[1] / max(np.count_nonzero(aod), 1)) * np.diag(normal)
-        ridge[:2] = _RIDGE * np.diag(normal)[:2] / 3
-        return drifts @ np.linalg.solve(normal + np.diag(ridge + prior * (y @ y) + 1e-9), x.T @ y)
-
-    outside = [~hole.take(pixels) for hole in holes]
-    return [fit(missed, wanted), *(fit(missed[rows], wanted[rows]) for rows in outside)]
-
-
-def _roughness(field: np.ndarray) -> np.ndarray:
-    """The local mean difference of adjacent pixels, carried into the gaps."""
-    steps = np.full((2, *field.shape), np.nan)
-    steps[0, 1:], steps[1, :, 1:] = abs(np.diff(field, axis=0)), abs(np.diff(field, axis=1))
-    return _smooth_mean(steps, 3)
-
-
-def _variability(anomalies: np.ndarray) -> np.ndarray:
-    """How much each pixel differs from its surroundings at other times."""
-    return _smooth_mean(np.abs(anomalies), 1)
-
-
-def _smooth_mean(maps: np.ndarray, width: float) -> np.ndarray:
-    count = np.isfinite(maps).sum(axis=0)
-    if not count.any():
-        return np.ones(maps.shape[1:])
-    mean = spread(np.where(count > 0, np.nansum(maps, axis=0) / np.maximum(count, 1), np.nan))
-    return np.maximum(ndimage.gaussian_filter(mean, width), 0.1 * mean.mean() + 1e-9)
+def networks_share(by_regression: np.ndarray, by_networks: np.ndarray) -> float:
+    """The networks' weight in the most accurate mean of two fillings, given the errors of each."""
+    gain = by_regression - by_networks
+    pull = _PULL * by_regression @ by_regression + 1e-12
+    return float(np.clip((gain @ by_regression + pull * _USUAL_SHARE) / (gain @ gain + pull), 0, 1))

@@ -1,4 +1,7 @@
-"""Local kriging on a raster. Distances are in pixels, so a covariance is a table of lags."""
+"""Local kriging on a raster. Distances are in pixels, so a covariance is a table of lags.
+
+Unlike `fusion.krige_nearest` it returns weights, which then serve the dozens of maps that make a trend.
+"""
 
 from dataclasses import dataclass
 
@@ -12,7 +15,8 @@ _RINGS = ((1, 14), (3, 10), (8, 10), (24, 6))
 _LAG_LENGTHS = (1, 2, 3, 5, 8, 12, 18, 27, 40, 60)
 _LAG_DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _MAX_PAIRS = 40_000
-_BORROWED_PAIRS = 200
+# What other times' variograms count for at each lag; chosen on the tuning days of benchmarks/gap_filling.py.
+_BORROWED_PAIRS = 3000
 _CHUNK, _LARGE_CHUNK = 256, 20_000
 _IGNORED = 1e8
 

@@ -72,6 +72,22 @@ def test_an_overcast_day_is_filled_with_wider_intervals(method, n_left):
     assert (abs(result["aod"] - cube["truth"]) <= 3 * result["sd"]).mean() > 0.95
 
 
+def test_intervals_widen_with_depth_and_at_a_restless_place_under_the_cloud():
+    shore, results = np.s_[..., 16:24, 20:24], []
+    # The shore has 32 pixels, too few to measure coverage in one cube.
+    for seed in range(4):
+        cube = simulated_cube(21, (40, 48), seed)
+        cube["truth"].values[shore] += np.random.default_rng(seed + 1).normal(0, 0.08, (21, 8, 4))
+        cube["aod"] = cube["truth"].where(cube["aod"].notnull())
+        cube["aod"][2] = np.where(np.arange(48) < 18, cube["truth"][2], np.nan)
+        result = fill(cube).isel(time=0)
+        results.append([result["sd"].values, (result["aod"] - cube["truth"][2]).values])
+    sd, errors = np.swapaxes(results, 0, 1)
+    assert sd[..., 35:].mean() > 1.3 * sd[..., 18].mean()
+    assert sd[shore].mean() > 1.5 * sd[:, :8, 20:24].mean()
+    assert np.mean(abs(errors[shore]) < 1.645 * sd[shore]) > 0.6
+
+
 def test_one_seed_gives_one_result():
     cube, training = simulated_cube(), replace(QUICK, members=7)
     alone = fill(cube, training=training, threads=1)

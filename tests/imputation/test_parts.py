@@ -3,13 +3,18 @@
 import numpy as np
 import pytest
 import torch
+from scipy import optimize, stats
 
 from pyaod.imputation import Training, _network
 from pyaod.imputation._calibration import calibrate
+from pyaod.imputation._clues import _LEAST_RECORD, Clues
+from pyaod.imputation._corrected import networks_share
 from pyaod.imputation._cube import Cube
 from pyaod.imputation._ensemble import train_ensemble
 from pyaod.imputation._kriging import Kriging, RasterCovariance, fit_covariance
 from pyaod.imputation._training import split_samples
+from pyaod.imputation._trend import Trend, regress
+from pyaod.imputation._trials import Trial, thinned
 from tests.imputation.examples import QUICK, simulated_cube
 
 COVARIANCE = RasterCovariance(0.1, 1.0, 0.5, 3.0, 20.0, stretch=1.3, shear=0.5)
@@ -104,8 +109,79 @@ def test_calibration_finds_the_size_and_the_cause_of_errors():
     random = np.random.default_rng(0)
     clues = np.exp(random.normal(size=(5000, 2)))
     errors = 3 * clues[:, 0] ** 0.5 * random.normal(size=5000)
-    sd = calibrate(errors, np.ones(5000), clues, np.ones(2), np.array([[1, 4], [4, 1]]))
+    sd = calibrate(
+        errors, np.ones(5000), clues, np.ones(2), np.array([[1, 4], [4, 1]]), np.zeros(2), np.full(2, 0.02)
+    )
     np.testing.assert_allclose(sd, [3, 6], rtol=0.07)
+
+
+def test_intervals_grow_beyond_what_the_holes_held():
+    random = np.random.default_rng(0)
+    clues = random.uniform(1, 4, (5000, 1))
+    errors = clues[:, 0] ** 0.5 * random.normal(size=5000)
+    sd = calibrate(
+        errors, np.ones(5000), clues, np.ones(1), np.array([[25]]), np.array([0.5]), np.array([0.02])
+    )
+    np.testing.assert_allclose(sd, 5, rtol=0.15)
+
+
+def test_thinning_makes_errors_independent():
+    shape = (24, 20)
+    trials = list(thinned(np.ones(shape, bool), COVARIANCE, np.random.default_rng(0)))
+    whitening = np.concatenate([t.missed(np.eye(480)) / np.sqrt(t.variance)[:, None] for t in trials])
+    correlation = whitening @ dense_covariance(shape) @ whitening.T
+    np.testing.assert_allclose(np.diag(correlation), 1, atol=1e-4)
+    batch = np.concatenate([np.full(len(trial.pixels), n) for n, trial in enumerate(trials)])
+    # Exact kriging would leave none between batches; 40 neighbours leave a trace.
+    assert np.sqrt(np.mean(correlation[batch[:, None] != batch] ** 2)) < 0.01
+
+
+def test_the_ridge_is_the_most_likely_one():
+    random, kinds = np.random.default_rng(0), np.repeat([0, 2], 4)
+    x = random.normal(size=(60, 8))
+    y = x @ random.normal(0, np.repeat([2, 0.3], 4)) + random.normal(size=60)
+
+    def parts(logs):
+        prior = np.repeat(np.exp(logs[:2]), 4)
+        return prior, (x * prior) @ x.T + np.exp(logs[2]) * np.eye(60)
+
+    best = optimize.minimize(
+        lambda logs: -stats.multivariate_normal.logpdf(y, cov=parts(logs)[1]), np.zeros(3)
+    )
+    prior, covariance = parts(best.x)
+    np.testing.assert_allclose(
+        regress(x, y, kinds, 1.0), prior * (x.T @ np.linalg.solve(covariance, y)), atol=1e-3
+    )
+
+
+def test_the_trend_takes_the_true_drift_and_leaves_the_decoys():
+    known, random = np.ones((30, 30), bool), np.random.default_rng(0)
+    noise, *maps = (np.linalg.cholesky(dense_covariance((30, 30))) @ random.normal(size=(900, 22))).T
+    drifts, kinds = np.column_stack(maps), np.minimum(np.arange(21), 1)
+    aod = 0.8 * maps[0] + noise
+    trend = Trend(aod, drifts, kinds, np.ones(21), thinned(known, COVARIANCE, random)).fit(known)
+    plain = drifts @ np.linalg.lstsq(drifts, aod, rcond=None)[0]
+    assert np.std(trend - 0.8 * maps[0]) < min(0.15, 0.3 * np.std(plain - 0.8 * maps[0]))
+
+
+def test_the_networks_share_follows_their_errors():
+    first, second = np.random.default_rng(0).normal(size=(2, 5000))
+    assert networks_share(first, 10 * second) < 0.02
+    assert networks_share(first, second) == pytest.approx(0.5, abs=0.05)
+    assert networks_share(first, second / 10) > 0.8
+
+
+def test_a_place_has_the_record_of_the_times_that_saw_it():
+    random, known = np.random.default_rng(0), np.arange(400).reshape(20, 20) % 2 == 0
+    anomalies, observed = random.normal(size=(400, 300)), np.ones((400, 300), bool)
+    anomalies[[209, 213]] *= 5
+    observed[213] = False
+    kriging = Kriging(known, COVARIANCE)
+    clues = Clues(anomalies, observed, [Trial.among(kriging, ~known, random)])
+    record, rarity = clues.at(Trial.at(kriging, np.array([205, 209, 213])), np.ones(3), np.ones(400)).T[3:]
+    record = record - _LEAST_RECORD
+    assert record[1] > 15 * record[0] and record[2] == 1
+    assert rarity[2] > 100 * rarity[0]
 
 
 def test_the_monthly_mean_needs_60_percent():
