@@ -47,7 +47,7 @@ _NAMING = re.compile(
 _PLACE_OR_TIME = re.compile(
     r"lat|lon|time|date|^t$|wave|^[xy]dim|^(year|month|day|hour|minute)$|step|lead|forecast"
 )
-_EOS_TIME = "Scan_Start_Time"
+EOS_TIME = "Scan_Start_Time"
 
 
 def identity_of(name: str, attrs: dict[Any, Any], variables: list[str]) -> str:
@@ -57,10 +57,10 @@ def identity_of(name: str, attrs: dict[Any, Any], variables: list[str]) -> str:
 
 
 def needed_variables(
-    name: str, names: list[str], attrs: dict[str, Any], variable: str | None
+    name: str, names: list[str], attrs: dict[str, Any], selection: Selection
 ) -> list[str] | None:
     """What to open of a known product, which may have hundreds of variables; None for any other file."""
-    identity = identity_of(name, attrs, names)
+    identity, variable = identity_of(name, attrs, names), selection.variable
     folded = {each.casefold(): each for each in reversed(names)}
     chosen = (
         folded.get(variable.rpartition("/")[2].casefold()) if variable else usual_variable(names, identity)
@@ -68,6 +68,8 @@ def needed_variables(
     product = describe(chosen, identity) if chosen else None
     if chosen is None or product is None or "pyaod_format" in attrs:
         return None
+    if selection.only_aod_and_sd and not selection.best_quality:
+        product = replace(product, quality=())
     wanted = {
         each.casefold() for each in (chosen, *product.companions, f"{chosen}_sd", f"{chosen}_uncertainty")
     }
@@ -316,13 +318,16 @@ def _variable_to_read(dataset: xr.Dataset, name: str, identity: str, selection: 
 def _with_eos_time(dataset: xr.Dataset) -> xr.Dataset:
     """EOS counts atomic seconds since 1993, leap seconds included, whatever its units say."""
     dataset = dataset.copy()
-    if (stored := dataset.variables.get(_EOS_TIME)) is None or stored.dtype.kind not in "Mf":
+    if (stored := dataset.variables.get(EOS_TIME)) is None or stored.dtype.kind not in "Mf":
         return dataset
     values = stored.values
+    # A scan's cells share their time, so one column does for all.
+    if values.ndim == 2 and (values == values[:, :1]).all():
+        values = values[:, :1]
     seconds = (
         (values - np.datetime64("1993-01-01")) / np.timedelta64(1, "s")
         if values.dtype.kind == "M"
         else values
     )
-    dataset[_EOS_TIME] = stored.dims, tai93_to_utc(seconds)
+    dataset[EOS_TIME] = stored.dims, np.broadcast_to(tai93_to_utc(seconds), stored.shape)
     return dataset

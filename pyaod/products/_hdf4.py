@@ -16,8 +16,9 @@ from pyaod.io._aod_names import is_aod
 from pyaod.io._hdf4 import Hdf4Content, read_fields_of
 from pyaod.io._stored import Contents, Stored, unnamed_dims
 from pyaod.products._choice import choose_variable
-from pyaod.products._gridded import needed_variables
+from pyaod.products._gridded import EOS_TIME, needed_variables
 from pyaod.products._maiac import corners_of, tile_grid
+from pyaod.products._selection import Selection
 
 _INVENTORY = (
     *("SHORTNAME", "LOCALGRANULEID"),
@@ -26,7 +27,7 @@ _INVENTORY = (
 _POSITION = re.compile(r"lat(itude)?|lon(gitude)?|[xy]dim|scan_start_time|time", re.IGNORECASE)
 
 
-def hdf4_dataset(path: PathLike, header: Hdf4Content, variable: str | None) -> xr.Dataset:
+def hdf4_dataset(path: PathLike, header: Hdf4Content, selection: Selection) -> xr.Dataset:
     """`header` is what `read_hdf4` gave with no fields."""
     attrs: dict[str, Any] = {key: value for key in _INVENTORY if (value := header.metadata(key))}
     attrs |= {"container": "HDF4"} | {
@@ -35,7 +36,7 @@ def hdf4_dataset(path: PathLike, header: Hdf4Content, variable: str | None) -> x
     # One specification spells AOD_QA as AOT_QA.
     stored_names = {name.replace("AOT_QA", "AOD_QA"): name for name in header.shapes}
     names = list(stored_names)
-    needed = needed_variables(file_name(path), names, attrs, variable)
+    needed, variable = needed_variables(file_name(path), names, attrs, selection), selection.variable
     if needed is None:
         if variable is None and not any(map(is_aod, names)):
             raise InputError(f"{path}: is not an aerosol product (its name is {attrs.get('SHORTNAME')})")
@@ -70,6 +71,8 @@ def hdf4_dataset(path: PathLike, header: Hdf4Content, variable: str | None) -> x
 def _stored(content: Hdf4Content, name: str) -> Stored:
     values, attrs = content.fields[name], dict(content.attributes[name])
     scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
+    if name == EOS_TIME:
+        attrs.pop("units", None)  # they say UTC, but it counts atomic seconds
     if isinstance(scale, int | float) and isinstance(offset, int | float) and offset:
         # HDF4 subtracts its offset before scaling, and CF adds its own afterwards.
         attrs["add_offset"] = -scale * offset

@@ -149,7 +149,7 @@ def _fields(source: Source, selection: Selection) -> Iterator[Field]:
             named = selection.variable if selection.variable in dataset else None
             yield from dataset_fields(dataset, str(source), replace(selection, variable=named))
     elif kind.startswith("netcdf"):
-        focus = partial(needed_variables, file_name(source), variable=selection.variable)
+        focus = partial(needed_variables, file_name(source), selection=selection)
         with open_gridded(source, focus) as dataset:
             yield from dataset_fields(dataset, str(source), selection)
     else:
@@ -162,4 +162,4 @@ def _hdf4_fields(path: PathLike, selection: Selection) -> Iterator[Field]:
         for field in dataset_fields(read_misr_aod(path), str(path), selection):
             yield replace(field, product="NASA MISR", reading=replace(field.reading, product="NASA MISR"))
     else:
-        yield from dataset_fields(hdf4_dataset(path, header, selection.variable), str(path), selection)
+        yield from dataset_fields(hdf4_dataset(path, header, selection), str(path), selection)
