@@ -16,7 +16,7 @@ from pyaod.io._aeronet.columns import find_spectrum
 from pyaod.io._aeronet.preamble import parse_preamble
 from pyaod.io._aeronet.tidy import load
 from pyaod.io._aod_names import is_aod
-from pyaod.io._inputs import unwrap
+from pyaod.io._inputs import list_files, unwrap
 from pyaod.io._points import find_point_table
 from pyaod.io._preamble import stated_place
 from pyaod.io._roles import assign_roles, list_columns
@@ -31,7 +31,8 @@ _AERONET = {"sun": "direct sun", "sda": "SDA", "inversion": "inversions", "sites
 def describe_file(path: PathLike, selection: Selection) -> dict[str, str]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        first, *others = unwrap(path)
+        files = list_files(path)
+        first, *others = [*unwrap(files[0]), *files[1:]]
         kind = container(first)
         facts = {
             "file": str(first),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pyaod.cli import _table_options as tables
-from pyaod.cli._arguments import check_outputs
+from pyaod.cli._arguments import Skipped, check_outputs
 
 if TYPE_CHECKING:
     from pyaod.io import Hints, TableFormat
@@ -36,6 +36,7 @@ def export(
 
     check_outputs([output], inputs=[file, *(aeronet or ())])
     sites = io.read_aeronet(aeronet, table_format=table_format) if aeronet else None
+    skipped = Skipped()
     plot.export(
         file,
         output,
@@ -46,5 +47,7 @@ def export(
         sites=sites,
         table_format=table_format,
         hints=hints,
+        on_error=skipped,
     )
     print(f"Wrote {output}")
+    skipped.finish()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pyaod.cli import _table_options as tables
-from pyaod.cli._arguments import check_outputs, input_files, parse_list
+from pyaod.cli._arguments import Skipped, check_outputs, input_files, parse_list
 from pyaod.errors import InputError
 
 if TYPE_CHECKING:
@@ -122,10 +122,13 @@ def plot(
         "table_format": table_format,
         "hints": hints,
     }
+    skipped = Skipped()
     if kind == "map":
         pictures.plot_result(file, output, truth, variable=variable, time=time, **reading)
     elif kind == "periods":
-        pictures.plot_periods(input_files([file], [output]), output, variable=variable, time=time, **reading)
+        pictures.plot_periods(
+            input_files([file], [output]), output, variable=variable, time=time, on_error=skipped, **reading
+        )
     elif kind == "difference":
         if not (minus or minus_variable or minus_time):
             raise InputError("a difference needs --minus FILE, --minus-variable or --minus-time")
@@ -171,6 +174,7 @@ def plot(
         else:
             pictures.plot_series(matchups, output, site=site)
     print(f"Wrote {output}")
+    skipped.finish()
 
 
 def _choose_kind(kind: str | None, given: list[str], file: str, table_format: "TableFormat") -> str:

@@ -20,6 +20,7 @@ from pyaod.extraction._sites import Sites, SitesLike, read_sites
 from pyaod.grids._intervals import Intervals
 from pyaod.grids._periods import DAY, Periods, parse_period
 from pyaod.grids._subset import Subset, during, origin_of
+from pyaod.io._archives import unpack
 from pyaod.io._table_format import TableFormat
 from pyaod.io._zones import solar_offset
 from pyaod.products import Hints, Selection, Source, read_fields
@@ -87,7 +88,7 @@ def extract(
     -------
     pandas.DataFrame
         site, time (UTC), latitude, longitude, aod, aod_sd and count (of pixels). Where they are needed, there
-        follow time_end (for periods other than a day), wavelength (if not 550 nm) and product (if several).
+        follow time_end (of periods), wavelength (if not 550 nm) and product (if several).
     """
     subset, form = subset or Subset(), table_format or TableFormat()
     length = None if period is None else parse_period(period)
@@ -113,49 +114,52 @@ def extract(
             if field.when.assumed:
                 doubts.setdefault(field.when.assumed, field.name)
             sums = sum_by_site(field, find(field.require_cells(), field.aod), places, reach)
+            sums["is_guess"] = np.full(len(sums["site"]), bool(field.when.assumed))
             found.append(((field.product, field.wavelength), sums))
         return found
 
     parts = []
-    for found in each_readable(files, gather, "extracting", progress, on_error):
+    for found in each_readable(files, gather, "extracting", progress, on_error, unpack):
         for kind, sums in found:
             number = kinds.setdefault(kind, len(kinds))
             if len(sums["site"]):
                 parts.append(sums | {"series": number * len(places.names) + sums.pop("site")})
     for text, name in doubts.items():
         report_guess(name, text)
-    rows = _join(parts, reach, min_count)
+    rows = _join(parts, min_count)
+    offset = solar_offset(places.longitude[rows["series"].to_numpy() % len(places.names)])
+    local = rows["time"] + offset * rows["end"].isna().to_numpy()
     if length is not None and length.solar:
-        is_moment = rows["end"].isna().to_numpy()
-        rows["time"] += (
-            solar_offset(places.longitude[rows["series"].to_numpy() % len(places.names)]) * is_moment
-        )
+        rows["time"] = local
+    # A date with no end is read as a day of solar time, which will not do if an overpass has another date.
+    other_date = (local.dt.floor("D") != rows["time"].dt.floor("D")) & local.notna()
+    needs_end = period is not None and bool(other_date.any())
     if subset.start or subset.end or subset.months:
         rows = rows[during(subset, rows["time"].to_numpy())]
     if period is not None and len(rows):
         periods = Periods(period, rows["time"].to_numpy(), origin_of(subset))
-        if not doubts:
-            periods.require_fit(rows["start"].to_numpy(), rows["end"].to_numpy(), "the sources")
+        for is_guess, part in rows.groupby("is_guess"):
+            periods.admit_means(
+                part["start"].to_numpy(), part["end"].to_numpy(), "the sources", bool(is_guess)
+            )
         rows = by_period(rows, periods)
-    table = _layout(rows, places, list(kinds))
+    table = _layout(rows, places, list(kinds), needs_end)
     _explain_absences(table, places, reach, files, selection)
     return table
 
 
-def _join(parts: list[Sums], reach: Reach, min_count: int) -> pd.DataFrame:
+def _join(parts: list[Sums], min_count: int) -> pd.DataFrame:
     if not parts:
         types = dict.fromkeys(("time", "start", "end"), "datetime64[ns]") | dict.fromkeys(
             ("series", "count"), "int64"
         )
         return pd.DataFrame(columns=[*types, "aod", "sd"], dtype=float).astype(types)
     names = [name for name in parts[0] if name != "site"]
-    rows = by_overpass(
-        pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in names}), reach
-    )
+    rows = by_overpass(pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in names}))
     return rows[rows["count"] >= min_count].reset_index(drop=True)
 
 
-def _layout(rows: pd.DataFrame, places: Sites, kinds: list[_Kind]) -> pd.DataFrame:
+def _layout(rows: pd.DataFrame, places: Sites, kinds: list[_Kind], needs_end: bool) -> pd.DataFrame:
     kind, site = np.divmod(rows["series"].to_numpy(), len(places.names))
     time, start, end = (rows[name].to_numpy("datetime64[ns]") for name in ("time", "start", "end"))
     time, count = (
@@ -173,8 +177,7 @@ def _layout(rows: pd.DataFrame, places: Sites, kinds: list[_Kind]) -> pd.DataFra
         "aod_sd": rows["sd"].to_numpy() / count,
         "count": count,
     }
-    # A day needs no end: a date with no time of day is read as one.
-    if ((end > start) & (time == start) & (end - start != DAY)).any():
+    if needs_end or ((end > start) & (time == start) & (end - start != DAY)).any():
         columns["time_end"] = end
     wavelengths, products = (np.array([each[at] for each in kinds], object) for at in (1, 0))
     if any(nm not in (None, _USUAL_NM) for nm in wavelengths):

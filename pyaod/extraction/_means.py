@@ -83,16 +83,19 @@ def _error(
     return np.where(np.isnan(stated), constant + share * np.maximum(mean, 0), stated)
 
 
-def by_overpass(rows: pd.DataFrame, reach: Reach) -> pd.DataFrame:
+def by_overpass(rows: pd.DataFrame) -> pd.DataFrame:
     """Join the pieces of an overpass that came from granules or tiles that abut."""
     repeated = rows.duplicated(["series", "time", "end", "cells", "count", "aod"])
     if repeated.any():
         warnings.warn("some maps are given more than once; the first of each counts", stacklevel=4)
     rows = rows[~repeated].sort_values(["series", "time", "end"], kind="stable", ignore_index=True)
+    if rows.duplicated(["series", "time", "end", "cells"]).any():
+        cause = "some maps have the same time and cells, as two satellites' days or two forecasts do"
+        warnings.warn(f"{cause}; they are averaged", stacklevel=4)
     number = number_overpasses(rows, "series", ["cells"]).to_numpy()
     starts = np.flatnonzero(np.diff(number, prepend=-1))
     joined = rows.iloc[starts].reset_index(drop=True)
-    if reach.window == 1 or len(joined) == len(rows):
+    if len(joined) == len(rows):
         return joined
     later = np.nan_to_num(
         (rows["time"].to_numpy() - joined["time"].to_numpy()[number - 1]) / np.timedelta64(1, "s")

@@ -23,6 +23,7 @@ from pyaod.grids._periods import TIMELESS, Periods, parse_period
 from pyaod.grids._regions import read_outline
 from pyaod.grids._subset import Subset, during, origin_of
 from pyaod.io import TableFormat
+from pyaod.io._archives import unpack
 from pyaod.io._zones import solar_offset
 from pyaod.products import Field, Selection, Source, read_fields
 from pyaod.products._selection import select
@@ -133,7 +134,7 @@ class BinnedPixels:
                 self._gather, select(gridding.variables.get(name), table_format, gridding.hints, **options)
             )
             whole = self._all[name] = _Gathered()
-            for one in each_readable(files, read, f"reading {name}", progress, on_error):
+            for one in each_readable(files, read, f"reading {name}", progress, on_error, unpack):
                 for rows in one.sums:
                     whole.sums.add(rows)
                 whole.kinds |= one.kinds
@@ -255,12 +256,9 @@ class BinnedPixels:
     def check_means(self, periods: Periods) -> None:
         for each in self._all.values():
             for start, end, name, assumed in sorted(each.means, key=str):
-                if not assumed:
-                    periods.require_fit(np.array([start]), np.array([end]), name)
-                elif end > periods.start(start, 1):
-                    report_guess(
-                        name, f"{assumed}. Each counts in the period of {periods.length} in which it starts"
-                    )
+                if assumed and end > periods.start(start, 1):
+                    report_guess(name, assumed)
+                periods.admit_means(np.array([start]), np.array([end]), name, bool(assumed))
 
     def at_stations(self, name: str, stations: pd.DataFrame, periods: Periods) -> np.ndarray:
         rows = np.concatenate(

@@ -24,6 +24,7 @@ from pyaod.fusion._variogram import choose_edges, variogram
 from pyaod.grids._periods import TIMELESS, Periods, parse_period
 from pyaod.grids._subset import Subset, origin_of
 from pyaod.io import TableFormat, read_aeronet
+from pyaod.io._archives import unpack
 from pyaod.io._text import is_table
 from pyaod.products import Hints, Source, read_aod
 from pyaod.products._sources import each_source, list_sources
@@ -69,7 +70,7 @@ def cycle_variograms(
     )
     found = [
         each
-        for some in each_readable(list_sources(sources), read, "reading", progress, on_error)
+        for some in each_readable(list_sources(sources), read, "reading", progress, on_error, unpack)
         for each in some
     ]
     points = _join(found, planar, table_format or TableFormat())

@@ -11,8 +11,9 @@ from pyaod._files import PathLike
 from pyaod._netcdf import write_dataset
 from pyaod._suffixes import GEOTIFF, NETCDF, TABLE, check_suffix, suffix_of
 from pyaod.errors import InputError
-from pyaod.grids._periods import DAY, TIME_ENCODING
+from pyaod.grids._periods import DAY, TIME_ENCODING, parse_period
 from pyaod.grids._raster import make_raster
+from pyaod.io._aod_names import is_near_green
 from pyaod.io._csv import write_pieces
 from pyaod.products import Field, Selection, read_fields
 from pyaod.products._values import own_quantity
@@ -51,6 +52,7 @@ def _cells(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
     quantity = own_quantity(dataset, "aod") if "aod" in dataset else None
     names = {f"aod{ending}": f"{quantity}{ending}" for ending in ("", "_sd", "_count")} if quantity else {}
     edges = dataset["time_bounds"].values if "time" in dims else None
+    stated = {each.attrs.get("wavelength_nm") for each in maps.data_vars.values()} - {None}
     down = dims["time" in dims]
     height = max(
         1,
@@ -64,10 +66,19 @@ def _cells(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
             part = maps.isel({"time": [index], down: slice(top, top + height)}, missing_dims="ignore")
             table = part.to_dataframe(dims).reset_index()[columns]
             table = table[table[counts].any(axis=1)] if counts else table
-            # A day needs no end: a date with no time of day is read as one.
-            if edges is not None and (np.diff(edges) != DAY).any():
+            if edges is not None and _needs_end(dataset):
                 table = table.assign(time_end=edges[index, 1])
+            if len(stated) == 1 and not is_near_green(*stated):
+                table = table.assign(wavelength=next(iter(stated)))
             yield table.rename(columns=names)
+
+
+def _needs_end(dataset: xr.Dataset) -> bool:
+    """A date alone is read as a solar day. Beyond 90 degrees of longitude, UTC has other daylight."""
+    if (np.diff(dataset["time_bounds"].values) != DAY).any():
+        return True
+    is_utc = "longitude" in dataset.coords and not parse_period(dataset.attrs.get("period", "day")).solar
+    return is_utc and bool((np.cos(np.radians(dataset["longitude"].values)) < 0).any())
 
 
 def _write_raster(dataset: xr.Dataset, path: PathLike) -> None:

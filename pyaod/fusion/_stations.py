@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyaod._files import PathLike
+from pyaod._guesses import report_guess
 from pyaod.errors import InputError
 from pyaod.fusion._space import as_numbers, cartesian, find_places, rounding_distance
 from pyaod.grids._boxes import inside, nearest_turn
@@ -111,8 +112,10 @@ def read_stations(
     if not parts:
         raise InputError("no table of stations is given")
 
-    tables = []
+    tables, stated = [], {wavelength} if aeronet else set()
     for source in parts:
+        if value == "aod" and columns_present(source, ["wavelength"], form):
+            stated |= set(read_table(source, ["wavelength"], planar, form)["wavelength"].dropna())
         present = columns_present(source, list(drift.values()), form) if optional else []
         own = {name: key for name, key in drift.items() if not optional or key in present or name != key}
         table = read_table(source, [value, *own.values()], planar, form)
@@ -124,7 +127,9 @@ def read_stations(
             table[kept].assign(observed=table[value], **{name: table[key] for name, key in own.items()})
         )
     records = pd.concat(tables, ignore_index=True)
-    records.attrs["wavelength_nm"] = wavelength if aeronet else None
+    if len(stated) > 1 and max(stated) > 1.03 * min(stated):
+        report_guess("the stations", f"mix AOD at {min(stated):g} nm with AOD at {max(stated):g} nm")
+    records.attrs["wavelength_nm"] = wavelength if aeronet else stated.pop() if len(stated) == 1 else None
     return records
 
 

@@ -24,6 +24,12 @@ from pyaod.io._stored import Contents, Key, Stored
 # As pyaod's exports and Earth Engine's stacks date their bands.
 _DATE_IN_LABEL = re.compile(
     r" \d{4}-\d\d-\d\d.*|[_ .]?(?<!\d)(?:19|20)\d\d[-_.]?\d\d[-_.]?\d\d(?:T[\d:]+)?(?!\d)"
+    r"|^\w*?_A(?:19|20)\d{5}(?:_(?:h\d\dv\d\d|\d+))*"
+)
+# A download has a file for each of a product's layers.
+_OTHER_LAYER = re.compile(
+    r"AO[DT]_?(QA|Uncertainty|Model)(?!.?(filt|mask|screen))|Column_WV|Fine.?Mode.?Fraction|Injection_Height",
+    re.IGNORECASE,
 )
 
 
@@ -72,6 +78,8 @@ def open_geotiff_dataset(path: PathLike, band: str | None) -> Iterator[xr.Datase
         with blaming_the_file(path):
             tags, labels = file.tags(), [text or "" for text in file.descriptions]
             times = _band_times(file, tags, labels)
+        if band is None and not any(labels) and (layer := _OTHER_LAYER.search(file_name(path))):
+            raise InputError(f"{path}: by its name it holds {layer[0]}; if it holds AOD, give --variable 1")
         is_dated = not np.isnat(times[:, 0]).any()
         names = [(_DATE_IN_LABEL.sub("", text).strip("_") if is_dated else text) or "aod" for text in labels]
         numbers = list(range(1, file.count + 1))

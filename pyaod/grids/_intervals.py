@@ -86,7 +86,11 @@ def infer_intervals(stamps: np.ndarray, usual: str | None = None, is_mean: bool 
         return Intervals.moments(stamps)
     days, months = (known.astype(f"datetime64[{unit}]") for unit in "DM")
     steps, are_dates = np.diff(known), bool((known == days).all())
-    if len(known) > 1 and (period := _calendar_step(known, are_dates)):
+    period = _calendar_step(known, are_dates) if len(known) > 1 else None
+    if (period or usual) == "month" and len(known) > 1 and (apart := np.diff(months).astype(int).min()) > 1:
+        assumed = f"its dates are {apart} months apart, and each is taken as a mean over one; {_ADVICE}"
+        return Intervals.of(stamps, "month", assumed)
+    if period:
         assumed = (
             "" if usual == period else f"its dates are a {period} apart, so each is taken as a mean over it"
         )

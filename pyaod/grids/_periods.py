@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from pyaod._guesses import report_guess
 from pyaod.errors import InputError
 from pyaod.grids._calendars import NO_TIME, is_beyond_reach
 from pyaod.io._zones import solar_offset
@@ -168,6 +169,17 @@ class Periods:
             raise InputError(
                 f"{source}: its means, such as that of {first} to {last}, do not fit within periods of "
                 f"{self.length}; change the period (--period) or the start"
+            )
+
+    def admit_means(self, starts: np.ndarray, ends: np.ndarray, source: object, are_guessed: bool) -> None:
+        """For averaging further: a mean that lies across two periods counts in the first, as 8 days may."""
+        first, stop = self.start(starts), self.start(starts, 1)
+        if not are_guessed:
+            too_long = ends - starts > stop - first
+            self.require_fit(starts[too_long], ends[too_long], source)
+        if (ends > stop).any():
+            report_guess(
+                source, f"means that outlast a period of {self.length} count in the one where they start"
             )
 
     def axis(self, starts: np.ndarray) -> xr.Dataset:

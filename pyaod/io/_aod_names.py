@@ -33,6 +33,11 @@ def is_aod(name: str) -> bool:
     return bool(_AOD_WORDS.search(name)) and not _OTHER_WORDS.search(name)
 
 
+def is_near_green(wavelength: float | None) -> bool:
+    """Whether a table that does not state this wavelength would be read rightly, as at 550 nm."""
+    return wavelength is None or abs(wavelength / 550 - 1) <= 0.03
+
+
 def is_part_of_aod(name: str) -> bool:
     """Whether it is the share of one kind of particle, or of absorption or scattering alone."""
     return bool(_PART_WORDS.search(name))

@@ -164,6 +164,8 @@ def _day_seconds(text: str, order: str) -> float:
         return round(days * _DAY_SECONDS)
     if re.fullmatch(r"(1[0-8]|[6-9])\d{8}(\.\d+)?", text):
         return float(text)
+    if re.fullmatch(r"(1[0-8]|[6-9])\d{11}", text):
+        return int(text) / 1000
     day = _date(_WEEKDAY.sub("", text), order)
     if day.year not in _YEARS:
         raise ValueError(text)

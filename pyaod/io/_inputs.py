@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable
 
 from pyaod._files import PathLike
+from pyaod._guesses import report_guess
 from pyaod.errors import InputError
 from pyaod.io._archives import is_companion, unpack
 from pyaod.io._joined import split_joined
@@ -34,7 +35,12 @@ def _matches(path: PathLike) -> list[PathLike]:
         return _data_files(text) or [path]
     # Archives keep a folder for each year and day. A folder that has files may also hold unrelated folders.
     folder = glob.escape(text)
-    if files := _data_files(os.path.join(folder, "*")) or _data_files(os.path.join(folder, "**")):
+    if files := _data_files(os.path.join(folder, "*")):
+        if next(glob.iglob(os.path.join(folder, "*", "*")), None):
+            everything = os.path.join(text, "**")
+            report_guess(path, f"the folders within it are not read; for them too, give '{everything}'")
+        return files
+    if files := _data_files(os.path.join(folder, "**")):
         return files
     raise InputError(f"{path}: is a folder that holds no data file")
 

@@ -92,6 +92,8 @@ def load_points(
     points = read_roles(table, cells, roles, form)
     if sites is not None and "site" in points:
         place_by_name(points, sites)
+    if not points.columns.isin(POSITION).any() and ".geo" in table.columns:
+        points = points.assign(**_in_geometries(table))
     if not points.columns.isin(POSITION).any():
         _place_whole_table(points, table, position)
     for role in require:
@@ -108,6 +110,15 @@ def load_points(
             points[name] = np.where(np.isin(numbers, fills), np.nan, numbers)
     # A row of nothing but marks for "missing" is as blank as an empty one.
     return points[(points.notna() & (points != "")).any(axis=1)].reset_index(drop=True)
+
+
+def _in_geometries(table: RawTable) -> dict[str, pd.Series]:
+    """Earth Engine writes each row's point as GeoJSON."""
+    at, number = table.columns.index(".geo"), r"\s*(-?\d+(?:\.\d+)?(?:[eE]-?\d+)?)\s*"
+    found = table.load([], [at])[at].astype(str).str.extract(rf'"coordinates":\s*\[{number},{number}\]')
+    if found.isna().all(axis=None):
+        return {}
+    return {"latitude": found[1].astype(float), "longitude": found[0].astype(float)}
 
 
 def _place_whole_table(points: pd.DataFrame, table: RawTable, position: tuple[float, float] | None) -> None:

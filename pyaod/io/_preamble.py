@@ -17,7 +17,10 @@ _PLAIN = r"([-+]?\d+(?:\.\d+)?)"
 _PAIR = re.compile(rf"\blat(?:itude)?[ ,/]+lon(?:g|gitude)?[ :=,]+{_PLAIN}[ ,;/]+{_PLAIN}")
 _BOX = re.compile(rf"(data|user|)[ _]?(?:bounding box|bbox)[ :=,\"]*{'[ ,;]+'.join([_PLAIN] * 4)}")
 _FILL = re.compile(rf"(?:fill|missing|no.?data)[ _]?value[ :=,]*{_NUMBER}")
-_ZONE = re.compile(r"(?:time[ _]?zone|times? (?:are |is )?in|utc[ _]offset)[ :=,]+(.*)", re.IGNORECASE)
+_ZONE = re.compile(
+    r"(?:time[ _]?zone|times? (?:are |is )?in|times are|utc[ _]offset|\d in(?= LST))[ :=,]+(.*)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)

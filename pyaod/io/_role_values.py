@@ -19,7 +19,15 @@ from pyaod.io._zones import LOCAL, is_definite, to_utc, zone_in
 _CALENDAR = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
 _METRES = {"km": 1000, "ft": 0.3048, "feet": 0.3048}
 # A time with its own zone, or seconds since 1970.
-_ABSOLUTE = re.compile(r"(?::\d\d.*?[-+]\d[\d:]*|\d\s*z|utc|gmt|^(?:1[0-8]|[6-9])\d{8}(?:\.\d+)?)\s*$", re.I)
+_ABSOLUTE = re.compile(
+    r"(?::\d\d.*?[-+]\d[\d:]*|\d\s*z|utc|gmt|^(?:1[0-8]|[6-9])\d{8}(?:\.\d+|\d{3})?)\s*$", re.I
+)
+_OTHER_SIDE = {
+    axis: re.compile(
+        rf"[(\[]\s*(?:°|º|deg(?:rees?)?)?[ _.]?(?<![a-z])({side}|{side[0]})\s*[)\]]", re.IGNORECASE
+    )
+    for axis, side in (("latitude", "south"), ("longitude", "west"))
+}
 _AERONET_DATE = re.compile(r"dd:mm:yyyy|^date\(dd-mm-yy", re.IGNORECASE)
 
 
@@ -32,9 +40,7 @@ def read_roles(
         codes, names = pd.factorize(cells[roles["site"]].fillna(""))
         points["site"] = np.array([site_name(name, table.name) for name in names], dtype=object)[codes]
     place = {
-        axis: parse_degrees(cells[roles[axis]], table.describe(roles[axis]), table.decimal, axis)
-        for axis in ("latitude", "longitude")
-        if axis in roles
+        axis: _degrees(table, cells, roles[axis], axis) for axis in ("latitude", "longitude") if axis in roles
     }
     if (times := _read_times(table, cells, roles, form.date_order)) is not None:
         points["time"] = _in_utc(times, table, cells, roles, form.time_zone, place.get("longitude"))
@@ -46,6 +52,17 @@ def read_roles(
         unit = re.search(r"[(\[](km|ft|feet)[)\]]", table.columns[roles["elevation"]].lower())
         points["elevation"] = table.numbers(cells, roles["elevation"]) * (_METRES[unit[1]] if unit else 1)
     return points
+
+
+def _degrees(table: RawTable, cells: pd.DataFrame, at: int, axis: str) -> np.ndarray:
+    values = parse_degrees(cells[at], table.describe(at), table.decimal, axis)
+    if not (side := _OTHER_SIDE[axis].search(f"{table.columns[at]} ({''.join(table.units[at : at + 1])})")):
+        return values
+    # Some write "W" above numbers that already have their sign.
+    is_unsigned = not (values < 0).any()
+    taken = "counted that way" if is_unsigned else "signed already, as some are negative"
+    report_guess(table.describe(at), f"is headed {side[1]!r}, and its values are taken as {taken}")
+    return -values if is_unsigned else values
 
 
 def _read_ends(

@@ -25,6 +25,11 @@ _UNIVERSAL = ("utc", "gmt", "ut", "z")
 _OFFSET = re.compile(r"(?:utc|gmt|^|[(\[])\s*([-+\u2212])\s*(\d{1,2})(?:([:.,]?)(\d{1,2}))?(?!\d)", re.I)
 _REGION = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[\w/-]+", re.I)
 _OTHER_ABBREVIATION = re.compile(r"[(\[]([A-Z]{2,3}T)[)\]]")
+_SPELT_OUT = re.compile(
+    r"(?<![a-z])(?:(?:[a-z]+ ){1,3}(?:standard|daylight|summer) time|(?:central|eastern|western) european"
+    r"|(?:eastern|pacific|central|mountain)(?= time|\s*[)\]]))",
+    re.IGNORECASE,
+)
 _WORDS = (*_HOURS, *_AMBIGUOUS, SOLAR, LOCAL, *_UNIVERSAL)
 _DECORATION = re.compile(
     rf"(utc|gmt)\s*[-+\u2212][\s\d:.]+|(?<![a-z])({'|'.join(_WORDS)}|standard)(?![a-z])|^local|local$", re.I
@@ -48,6 +53,8 @@ def zone_in(text: str) -> str | None:
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
     word = next((word for word in _WORDS if word in words), None)
     if word is None:
+        if match := _SPELT_OUT.search(text):
+            return match[0]
         return match[1] if (match := _OTHER_ABBREVIATION.search(text)) else None
     return "UTC" if word in _UNIVERSAL else word if word in (SOLAR, LOCAL) else word.upper()
 

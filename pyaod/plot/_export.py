@@ -1,7 +1,9 @@
 """Maps and tables for other programs: KMZ, GeoTIFF and CSV."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -10,19 +12,20 @@ import xarray as xr
 
 from pyaod import _limits as limits
 from pyaod._files import PathLike
+from pyaod._many import OnError, each_readable
 from pyaod._suffixes import GEOTIFF, KMZ, TABLE, suffix_of
 from pyaod.errors import InputError
 from pyaod.grids._boxes import Bounds, inside
 from pyaod.grids._raster import is_even, make_raster
 from pyaod.io import TableFormat, read_points, write_points
-from pyaod.io._aod_names import is_aod
+from pyaod.io._aod_names import is_aod, is_near_green
 from pyaod.io._csv import write_pieces
 from pyaod.io._points import name_by_position
 from pyaod.io._text import is_table
 from pyaod.products import Field, Hints, Selection, Source, each_source, read_fields
 from pyaod.products._selection import select
 from pyaod.products._sources import source_label
-from pyaod.products._tables import column_as_aod
+from pyaod.products._tables import best_rows, column_as_aod
 from pyaod.products._write_geotiff import write_geotiff
 
 _FORMATS = (*KMZ, *GEOTIFF, *TABLE)
@@ -39,11 +42,13 @@ def export(
     sites: pd.DataFrame | None = None,
     table_format: TableFormat | None = None,
     hints: Hints | None = None,
+    on_error: OnError | None = None,
 ) -> None:
     """Write anything that `read_aod` reads as KMZ, GeoTIFF or a table, by the suffix of `path`.
 
     `variable`, `time`, `bounds`, `best_quality`, `table_format` and `hints` are as for `read_aod`. `sites`, a
     table such as `read_aeronet` gives, adds placemarks to a KMZ. A table of points becomes placemarks itself.
+    `on_error` is as for `extract`.
     """
     suffix = suffix_of(path)
     if suffix not in _FORMATS:
@@ -52,15 +57,14 @@ def export(
         raise InputError(f"{path}: only a .kmz file can show sites")
     selection = select(variable, table_format, hints, best_quality=best_quality, time=time, bounds=bounds)
     parts = list(each_source(source))
-    if all(
-        isinstance(each, pd.DataFrame) or (not isinstance(each, xr.Dataset) and is_table(each))
-        for each in parts
-    ):
+    if len(parts) > 1 and on_error is not None and not all(map(_is_table, parts)):
+        parts = list(each_readable(parts, partial(_once_read, selection), "checking", None, on_error))
+    if all(map(_is_table, parts)):
         if time is not None or suffix in GEOTIFF:
             raise InputError(
                 f"{path}: a table of points is exported whole, as .kmz or .csv; `pyaod grid` maps it"
             )
-        _export_tables(parts, path, selection, sites)
+        _export_tables(parts, path, selection, sites, on_error)
         return
 
     def read(with_values: bool = True) -> Iterator[Field]:
@@ -75,8 +79,8 @@ def export(
     n_values = sum(field.aod.size for field in outline)
     if suffix in TABLE:
         limits.OUTPUT_ROWS.check(n_values, path, "choose less with --time or --bounds")
-        named = ((piece.rename(columns=field.column_for) for piece in field.pieces()) for field in read())
-        write_pieces(chain.from_iterable(named), path)
+        is_green = all(is_near_green(field.wavelength) for field in outline)
+        write_pieces(chain.from_iterable(_rows(field, is_green) for field in read()), path)
         return
     cells = outline[0].require_cells()
     if any(field.cells is not cells and field.require_cells().key != cells.key for field in outline):
@@ -98,24 +102,51 @@ def export(
         write_geotiff(path, outline, held or read(), make_raster(cells, chosen))
 
 
+def _is_table(part: Source) -> bool:
+    try:
+        return isinstance(part, pd.DataFrame) or (not isinstance(part, xr.Dataset) and is_table(part))
+    except InputError:
+        return False  # its reader will say what is wrong
+
+
+def _once_read(selection: Selection, part: Source) -> Source:
+    """Damage must be found before the output is laid out."""
+    deque(read_fields(part, selection, is_one_of_many=True), maxlen=0)
+    return part
+
+
+def _rows(field: Field, is_green: bool) -> Iterator[pd.DataFrame]:
+    for piece in field.pieces():
+        named = piece.rename(columns=field.column_for)
+        yield named if is_green else named.assign(wavelength=field.wavelength or np.nan)
+
+
 def _export_tables(
-    parts: list[Source], path: PathLike, selection: Selection, sites: pd.DataFrame | None
+    parts: list[Source],
+    path: PathLike,
+    selection: Selection,
+    sites: pd.DataFrame | None,
+    on_error: OnError | None,
 ) -> None:
-    variable, tables = selection.variable, []
-    for part in parts:
+    variable = selection.variable
+
+    def read(part: Source) -> pd.DataFrame:
         if isinstance(part, pd.DataFrame):
-            tables.append(part)
-            continue
+            return part[best_rows(part, variable, "the table")] if selection.best_quality else part
         assert not isinstance(part, xr.Dataset)
         require = () if selection.hints.position else ("latitude", "longitude")
         points = read_points(part, variable, require=require, table_format=selection.table_format)
+        if selection.best_quality:
+            whole = read_points(part, require=require, table_format=selection.table_format)
+            points = points[best_rows(whole, variable, str(part))]
         if selection.hints.position and "latitude" not in points:
             points["latitude"], points["longitude"] = selection.hints.position
             name_by_position(points)
         for name in [variable] if variable else filter(is_aod, points.select_dtypes(float)):
             points[name] = column_as_aod(points[name].to_numpy(), str(part), name, selection.hints)
-        tables.append(points)
-    points = pd.concat(tables, ignore_index=True)
+        return points
+
+    points = pd.concat(each_readable(parts, read, "reading", None, on_error), ignore_index=True)
     if selection.bounds is not None:
         points = points[
             inside(selection.bounds, points["longitude"].to_numpy(), points["latitude"].to_numpy(), False)

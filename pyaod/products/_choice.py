@@ -31,6 +31,16 @@ def says_aod(variable: xr.Variable) -> bool:
     return bool(_STANDARD_NAME.fullmatch(standard)) or is_aod(long_name)
 
 
+def variable_at(names: Sequence[str], wavelength: float | None) -> str | None:
+    """The one AOD whose name has this wavelength, or else a band beside it."""
+    named = {name: nm for name in names if wavelength and is_aod(name) and (nm := wavelength_in_name(name))}
+    for tolerance in (0, _SAME_BAND):
+        found = [name for name, nm in named.items() if wavelength and abs(nm / wavelength - 1) <= tolerance]
+        if len(found := [name for name in found if not is_part_of_aod(name)] or found * (not tolerance)) == 1:
+            return found[0]
+    return None
+
+
 def choose_variable(
     names: Sequence[str],
     source: str,
@@ -42,11 +52,8 @@ def choose_variable(
     for name in names:
         if name.casefold() in ("aod", "predicted"):
             return name
-    stated = [
-        name for name in names if is_aod(name) and wavelength and wavelength_in_name(name) == wavelength
-    ]
-    if len(stated) == 1:
-        return stated[0]
+    if stated := variable_at(names, wavelength):
+        return stated
     if usual := usual_variable(names, identity):
         return usual
     found = [name for name in names if is_aod(name)] or [name for name in names if name in described]
@@ -74,6 +81,22 @@ def settle_wavelength(
         taken = "" if known else f", but is taken as at {given:g} nm"
         report_guess(source, f"is at {own:g} nm by its own account{taken or f', not at {given:g} nm'}")
     return known or given or stated
+
+
+def rows_of_one_band(
+    column: np.ndarray, wanted: float | None, source: str
+) -> tuple[np.ndarray, float | None]:
+    """For a table with a column of wavelengths: the rows at that nearest the wanted one, and its nm."""
+    stated = np.unique(column[np.isfinite(column)])
+    if (bands := _in_nanometres(stated)) is None:
+        return np.ones(len(column), bool), None
+    index = int(np.abs(bands - (wanted or _GREEN_NM)).argmin())
+    if len(bands) > 1 and bands[index] != wanted:
+        listed = ", ".join(f"{band:g}" for band in bands[:20])
+        report_guess(
+            source, f"of its bands ({listed} nm), that at {bands[index]:g} is read; see --wavelength"
+        )
+    return column == stated[index], float(bands[index])
 
 
 def stated_wavelength(dataset: xr.Dataset, array: xr.DataArray) -> float | None:

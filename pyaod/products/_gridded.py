@@ -30,6 +30,7 @@ from pyaod.products._choice import (
     says_aod,
     settle_wavelength,
     stated_wavelength,
+    variable_at,
 )
 from pyaod.products._field import QUANTILE_COLUMNS, Field, Reading
 from pyaod.products._quality import best_pixels, choose_rule, describe_rule, passes, report_no_rule
@@ -60,7 +61,8 @@ def needed_variables(
     name: str, names: list[str], attrs: dict[str, Any], selection: Selection
 ) -> list[str] | None:
     """What to open of a known product, which may have hundreds of variables; None for any other file."""
-    identity, variable = identity_of(name, attrs, names), selection.variable
+    identity = identity_of(name, attrs, names)
+    variable = selection.variable or variable_at(names, selection.hints.wavelength)
     folded = {each.casefold(): each for each in reversed(names)}
     chosen = (
         folded.get(variable.rpartition("/")[2].casefold()) if variable else usual_variable(names, identity)

@@ -24,7 +24,7 @@ from pyaod.products._field import Field
 from pyaod.products._gridded import dataset_fields, needed_variables
 from pyaod.products._hdf4 import hdf4_dataset
 from pyaod.products._selection import Hints, Selection, select
-from pyaod.products._tables import frame_fields, table_fields
+from pyaod.products._tables import frame_fields, table_fields, with_usual_names
 from pyaod.sensors.misr._aerosol import read_misr_aod
 from pyaod.sensors.misr._granule import parse_name
 
@@ -138,6 +138,7 @@ def _fields(source: Source, selection: Selection) -> Iterator[Field]:
     if isinstance(source, xr.Dataset):
         yield from dataset_fields(standardise(source), "the dataset", selection)
     elif isinstance(source, pd.DataFrame):
+        source = with_usual_names(source)
         variable = selection.variable or choose_variable(list(map(str, source)), "the table")
         if missing := [key for key in ("latitude", "longitude", variable) if key not in source]:
             raise InputError(f"the table has no column {missing[0]!r}")

@@ -1,6 +1,6 @@
 """AOD in a table: a row for each pixel, a series at one place, or a column for each station."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,20 +17,17 @@ from pyaod.grids._intervals import MOMENT, Intervals, infer_intervals
 from pyaod.grids._periods import DAY
 from pyaod.grids._swath import Swath
 from pyaod.io._aod_names import is_aod, wavelength_in_name
-from pyaod.io._delimited import RawTable
 from pyaod.io._points import POSITION, find_point_table, load_points, read_site_list
-from pyaod.io._roles import assign_roles, find_column, site_name
+from pyaod.io._roles import assign_roles, find_column, find_roles, site_name
 from pyaod.io._wide import read_wide
 from pyaod.products._catalogue import DIURNAL, Product, describe, usual_period
-from pyaod.products._choice import choose_variable, settle_wavelength
+from pyaod.products._choice import choose_variable, rows_of_one_band, settle_wavelength
 from pyaod.products._field import QUANTILE_COLUMNS, Field, Reading
 from pyaod.products._quality import best_pixels, choose_rule, describe_rule, passes, report_no_rule
 from pyaod.products._selection import Hints, Selection
 from pyaod.products._values import Converter
 
 _LONE_PIXEL_KM = 1.0
-# What `extract` writes beside its means.
-_OF_A_SERIES = ("count", "wavelength")
 _MOST_SPACED = 200_000
 
 
@@ -56,8 +53,11 @@ def table_fields(path: PathLike, selection: Selection) -> Iterator[Field]:
     product = describe(variable, identity)
     beside = [f"{variable}_sd", *(QUANTILE_COLUMNS.values() if variable == "aod" else ())]
     beside = [name for name in beside if find_column(table.columns, name) is not None]
-    flags = _flag_columns(table, product) if product else {}
-    flags |= {name: name for name in _OF_A_SERIES if variable == "aod" and name in table.columns}
+    flags = _flag_columns(table.columns, product) if product else {}
+    flags |= {"count": "count"} if variable == "aod" and "count" in table.columns else {}
+    for name in ("wavelength", "wavelength_nm"):
+        if (at := find_column(table.columns, name)) is not None:
+            flags["wavelength"] = table.columns[at]
     points = load_points(table, [variable, *beside, *flags.values()], (), form, selection.hints.position)
     if missing := [role for role in POSITION if role not in points]:
         raise InputError(
@@ -72,15 +72,35 @@ def table_fields(path: PathLike, selection: Selection) -> Iterator[Field]:
     yield from frame_fields(points, table.name, variable, selection, identity)
 
 
-def _flag_columns(table: RawTable, product: Product) -> dict[str, str]:
+def _flag_columns(columns: Sequence[str], product: Product) -> dict[str, str]:
     """An export may put the product's name before each."""
     ending = {flag: f"_{flag}".casefold() for flag in product.companions}
-    return {
-        flag: name
-        for flag in ending
-        for name in table.columns
-        if f"_{name}".casefold().endswith(ending[flag])
-    }
+    return {flag: name for flag in ending for name in columns if f"_{name}".casefold().endswith(ending[flag])}
+
+
+def best_rows(points: pd.DataFrame, variable: str | None, source: str) -> np.ndarray:
+    """For tables that are not read as maps: the rows that the product's maker recommends."""
+    columns = list(map(str, points))
+    names = [variable] if variable else filter(is_aod, columns)
+    product = next(filter(None, (describe(name, " ".join([source, *columns])) for name in names)), None)
+    flags = _flag_columns(columns, product) if product else {}
+    if (rule := choose_rule(product, {flag: {} for flag in flags})) is not None:
+        return best_pixels(rule, lambda flag: points[flags[flag]].to_numpy(float))
+    if "quality_flag" in points:
+        return points["quality_flag"].to_numpy() == 0
+    report_no_rule(source, product)
+    return np.ones(len(points), bool)
+
+
+def with_usual_names(frame: pd.DataFrame) -> pd.DataFrame:
+    """A user's own table may have lat, lon and date, or its times as the index."""
+    if "time" not in frame and isinstance(frame.index, pd.DatetimeIndex):
+        frame = frame.assign(time=frame.index)
+    roles = find_roles(list(map(str, frame)))
+    if "time" not in roles and "date" in roles and frame.dtypes.iloc[roles["date"]].kind == "M":
+        roles["time"] = roles["date"]
+    wanted = [role for role in ("time", *POSITION) if role in roles and role not in frame]
+    return frame.rename(columns={frame.columns[roles[role]]: role for role in wanted})
 
 
 def column_as_aod(values: np.ndarray, source: str, column: str, hints: Hints) -> np.ndarray:
@@ -94,9 +114,17 @@ def frame_fields(
     """One field for the whole table, or if `selection.apart` one for each of its periods."""
     is_series = variable == "aod" and {"site", "count"} <= set(points)
     kinds = [key for key in ("product", "wavelength") if key in points and is_series]
+    own = points.attrs.get("wavelength_nm") or wavelength_in_name(variable)
+    if "wavelength" in points and not own and (not is_series or selection.hints.wavelength):
+        column = pd.to_numeric(points["wavelength"], errors="coerce").to_numpy(float)
+        rows, own = rows_of_one_band(column, selection.hints.wavelength, name)
+        points = points[rows]
+    if "time" not in points and points[list(POSITION)].dropna().duplicated().any():
+        advice = "name one with --column time=NAME"
+        report_guess(name, f"has no column of times, so its rows at one place count as one time; {advice}")
     for key, part in points.groupby(kinds, dropna=False, sort=False) if kinds else [((), points)]:
         said = dict(zip(kinds, key, strict=True))
-        stated = said.get("wavelength") or points.attrs.get("wavelength_nm") or wavelength_in_name(variable)
+        stated = said.get("wavelength") or own
         for field in _fields(part, name, variable, selection, identity, stated if pd.notna(stated) else None):
             yield replace(field, product=str(said.get("product", variable)))
 

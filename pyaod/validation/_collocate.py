@@ -18,6 +18,7 @@ from pyaod.grids._cells import Cells
 from pyaod.grids._intervals import Intervals
 from pyaod.grids._overpasses import number_overpasses
 from pyaod.io._aeronet.tidy import load, tidy
+from pyaod.io._archives import unpack
 from pyaod.io._table_format import TableFormat
 from pyaod.products import Field, Hints, Source, read_fields
 from pyaod.products._selection import select
@@ -90,7 +91,7 @@ def collocate(
         return found
 
     near: dict[tuple[str, float], list[pd.DataFrame]] = {}
-    for found in each_readable(list_sources(sources), gather, "collocating", progress, on_error):
+    for found in each_readable(list_sources(sources), gather, "collocating", progress, on_error, unpack):
         for product, nm, pixels in found:
             if len(pixels) or (product, nm) not in near:
                 near.setdefault((product, nm), []).append(pixels)
