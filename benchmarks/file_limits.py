@@ -51,7 +51,7 @@ def refusals(folder):
     rows = []
     for name, (make, line, cause) in CASES.items():
         make(folder / "large")
-        status, errors, seconds, peak = run(line.format("large"), folder)
+        status, errors, seconds, peak = run(line.format("./large"), folder)
         rows.append((name, status == 2 and cause in errors, seconds, peak))
         (folder / "large").unlink()
     table = pd.DataFrame(rows, columns=["case", "refused", "seconds", "MB"])
