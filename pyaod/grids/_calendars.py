@@ -20,7 +20,7 @@ _MICROSECONDS = {
 }
 _MONTHS = {r"months?": 1, r"(common_)?years?|yrs?": 12}
 _UNITS = re.compile(
-    r"\s*(\w+) (?:since|after|from) +(-?\d{1,4})(?:-(\d\d?)(?:-(\d\d?))?)?"
+    r"\s*(\w+) (?:since|after|from) +(-?\d{1,4})(?:[-/](\d\d?)(?:[-/](\d\d?))?)?"
     r"(?:[t _]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
     r"\s*(?:z|utc|gmt)?\s*(?:([-+]?)(\d\d?):?(\d\d)?)?\s*"
 )

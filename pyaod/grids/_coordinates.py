@@ -10,6 +10,7 @@ import xarray as xr
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 
+from pyaod._guesses import report_guess
 from pyaod.errors import InputError
 from pyaod.grids._dataset import source_name
 from pyaod.io._fills import as_floats
@@ -25,7 +26,10 @@ _AXIS_NAMES = {
     "Y": ("y", "lat", "latitude", "northing", "row", "ydim", "rlat", "south_north"),
 }
 _METRES = {"km": 1000, "kilometer": 1000, "kilometre": 1000, "kilometers": 1000, "kilometres": 1000}
-_RADIANS = {"rad": 1, "radian": 1, "radians": 1, "microradian": 1e-6}
+_RADIANS = {"rad": 1, "radian": 1, "radians": 1, "microradian": 1e-6, "urad": 1e-6}
+_OTHER_WAY = re.compile(r"degrees?[ _]?(?:s|w|south|west)")
+# No scan angle reaches this in radians, and no false origin reaches that in kilometres.
+_WIDEST_SCAN, _FARTHEST_KM = 0.2, 40_000
 
 
 def _meets_cf(variable: xr.Variable, role: str) -> bool:
@@ -89,6 +93,13 @@ def find_position(dataset: xr.Dataset, array: xr.DataArray | None, role: str) ->
     variable = fitting[min(found, key=rank)]
     if str(variable.attrs.get("units")).lower() in _RADIANS:
         return xr.Variable(variable.dims, np.degrees(as_floats(variable.values)))
+    if _OTHER_WAY.fullmatch(units := str(variable.attrs.get("units")).lower()):
+        values = as_floats(variable.values)
+        # Some write "west" beside numbers that already have their sign.
+        is_signed = (values < 0).any()
+        taken = "signed already, as some are negative" if is_signed else "counted that way"
+        report_guess(source_name(dataset), f"its {role} is in {units}, and is taken as {taken}")
+        return xr.Variable(variable.dims, values if is_signed else -values)
     return variable
 
 
@@ -170,9 +181,11 @@ def projected_axes(
     if axes[0] is None or axes[1] is None:
         return None
     try:
-        crs = _projection(tuple(sorted((key, _hashable(value)) for key, value in mapping.items())))
-        units = str(axes[0].attrs.get("units")).strip().lower()
+        multiple, units = _units_of_axes(axes[0], axes[1], mapping, source_name(dataset))
         scale: float = _METRES.get(units, 1)
+        if units in _METRES:
+            mapping = mapping | _origin_in_metres(mapping, scale * multiple)
+        crs = _projection(tuple(sorted((key, _hashable(value)) for key, value in mapping.items())))
         if units in _RADIANS:
             # A geostationary imager's axes are scan angles, which its height turns into the projection's
             # metres.
@@ -185,7 +198,30 @@ def projected_axes(
         raise InputError(
             f"{source_name(dataset)}: its map projection (grid_mapping) is not understood"
         ) from error
+    scale *= multiple
     return axes[0].values.astype(float) * scale, axes[1].values.astype(float) * scale, crs
+
+
+def _origin_in_metres(mapping: dict[str, Any], unit: float) -> dict[str, float]:
+    """CF gives the false origin in the unit of the axes, but some write metres whatever that is."""
+    keys = mapping.keys() & {"false_easting", "false_northing"}
+    origin = {key: float(np.ravel(mapping[key])[0]) * unit for key in keys}
+    return origin if all(abs(each) < 1000 * _FARTHEST_KM for each in origin.values()) else {}
+
+
+def _units_of_axes(x: xr.Variable, y: xr.Variable, mapping: dict[str, Any], source: str) -> tuple[float, str]:
+    """A number and a unit, as in "100 km"."""
+    units = str(x.attrs.get("units")).strip().lower()
+    if multiple := re.fullmatch(r"(\d+(?:\.\d+)?) ?([a-z]+)", units):
+        return float(multiple[1]), multiple[2]
+    if mapping.get("grid_mapping_name") != "geostationary" or units in (*_RADIANS, *_METRES):
+        return 1, units
+    if units.startswith("deg"):
+        return np.pi / 180, "rad"
+    if max(np.abs(axis.values).max(initial=0) for axis in (x, y)) < _WIDEST_SCAN:
+        report_guess(source, "its axes are taken as scan angles in radians")
+        return 1, "rad"
+    return 1, units
 
 
 def _axis_variable(dataset: xr.Dataset, dim: Hashable, role: str) -> xr.Variable | None:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -23,11 +24,16 @@ from pyaod.io._archives import unpack_one
 from pyaod.io._classic import open_classic
 from pyaod.io._hdf5 import Focus, open_hdf5
 from pyaod.io._packing import is_packed, unpacked
+from pyaod.io._preamble import named_zone, stated_zone
 from pyaod.io._stored import Contents, Stored, as_variable
 from pyaod.io._text import container
+from pyaod.io._zones import LOCAL, parse_zone
 
 _CLOCK_NAMES = ("time", "times", "date", "datetime")
 _BELIEVED_VALUES = 2**28
+_NAME_AT_END = re.compile(r"(.{,80}\d) {1,4}\(?([A-Za-z][^()]*)\)?\s*")
+_OWN_ZONE = re.compile(r"(?:z|utc|gmt|(?::\d\d(?:\.\d*)?| )[-+][\d:]+)\s*$", re.IGNORECASE)
+_DAYS_FROM_MIDNIGHT = re.compile(r"(?:day|month|year)s? since [-/\d]+(?:[ T][0:.]+)?", re.IGNORECASE)
 
 
 @contextmanager
@@ -84,7 +90,7 @@ def standardise(dataset: xr.Dataset) -> xr.Dataset:
             )
         elif variable.dtype.kind in "fiu":
             units = dataset.variables[bounds.get(str(name), name)].attrs.get("units")
-            if is_packed(variable.attrs) or is_time_unit(units):
+            if is_packed(variable.attrs) or is_time_unit(units) or " since " in str(units):
                 dims, attrs = tuple(map(str, variable.dims)), dict(variable.attrs)
                 raw[str(name)] = Stored(dims, variable.shape, variable.dtype, attrs, _reader(variable))
     changed |= _decode(raw, source_name(dataset))
@@ -125,6 +131,8 @@ def _decode(stored: Mapping[str, Stored], source: object) -> dict[str, xr.Variab
             # The fault of a variable that is never read is no reason to refuse the file.
             each = replace(each, read=_refusing(error), attrs={})
         encoding = {"scale": each.attrs.pop("_scale")} if "_scale" in each.attrs else {}
+        if each.dtype.kind in "fiu" and isinstance(units, str) and " since " in units.lower():
+            units = _with_offset(each, units, owner, source, name.lower() in _CLOCK_NAMES)
         if each.dtype.kind in "fiu" and is_time_unit(units):
             each = _as_dates(each, str(units), calendar, name in bounds, source)
             encoding |= {"time_units": units, "calendar": calendar} if each.dtype.kind == "M" else {}
@@ -133,6 +141,46 @@ def _decode(stored: Mapping[str, Stored], source: object) -> dict[str, xr.Variab
         variables[name] = as_variable(each, source)
         variables[name].encoding |= encoding
     return variables
+
+
+def _with_offset(stored: Stored, units: str, attrs: Mapping[str, Any], source: object, is_clock: bool) -> str:
+    """Units of time in CF's form, for those whose zone is a name or stands in another attribute."""
+    plain, zone = _split_zone(units, attrs)
+    if not is_time_unit(plain):
+        if is_clock:
+            report_guess(source, f"its times are in {units[:60]!r}, which is not understood")
+        return units
+    if zone in (None, "UTC") or _are_dates(stored, plain):
+        return plain
+    offset = None
+    with suppress(InputError):
+        clocks = parse_zone(zone or LOCAL)
+        offset = clocks.utcoffset(None) if clocks else None
+    if offset is None:
+        if is_clock:
+            report_guess(source, f"its times are read as UTC, though their zone is given as {zone}")
+        return plain
+    report_guess(source, f"its times are read as {zone} and turned to UTC")
+    hours, minutes = divmod(abs(offset.total_seconds()) // 60, 60)
+    return f"{plain} {'-' if offset.days < 0 else '+'}{hours:02.0f}:{minutes:02.0f}"
+
+
+def _split_zone(units: str, attrs: Mapping[str, Any]) -> tuple[str, str | None]:
+    if not is_time_unit(units) and (match := _NAME_AT_END.fullmatch(units)):
+        return match[1], named_zone(match[2])
+    if _OWN_ZONE.search(units):
+        return units, None
+    for key, said in attrs.items():
+        if key.lower() in ("time_zone", "timezone", "tz"):
+            return units, named_zone(str(said))
+    return units, stated_zone([[str(attrs.get("long_name", ""))]])
+
+
+def _are_dates(stored: Stored, units: str) -> bool:
+    """A date with no time of day is in no zone."""
+    if not _DAYS_FROM_MIDNIGHT.fullmatch(units) or math.prod(stored.shape) > limits.AXIS_LENGTH.most:
+        return False
+    return not (stored.whole() % 1 > 0).any()
 
 
 def _refusing(error: InputError) -> Any:

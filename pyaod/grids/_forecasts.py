@@ -12,7 +12,10 @@ from pyaod._guesses import report_guess
 from pyaod.grids._calendars import microseconds_in
 from pyaod.io._stored import Key, Stored, as_variable
 
-_LEADS = ("forecast_period", "step", "leadtime", "lead_time", "leadtime_hour", "forecast_hour", "lead")
+_LEADS = (
+    *("forecast_period", "step", "leadtime", "lead_time", "leadtime_hour", "forecast_hour", "lead"),
+    *("fhr", "fhour", "fcst_hour", "forecast_time", "forecast_step", "prediction_timedelta"),
+)
 _STARTS = ("forecast_reference_time", "reference_time", "reftime", "init_time", "init")
 
 
@@ -27,7 +30,7 @@ def _named(dataset: xr.Dataset, names: tuple[str, ...], kinds: str) -> Hashable 
 def _as_durations(lead: xr.Variable, name: Hashable) -> xr.Variable | None:
     if lead.dtype.kind == "m":
         return xr.Variable(lead.dims, lead.values)
-    step = microseconds_in(lead.attrs.get("units", "hours" if str(name).endswith("hour") else ""))
+    step = microseconds_in(lead.attrs.get("units", "hours" if str(name).endswith(("hour", "hr")) else ""))
     if step is None:
         return None
     return xr.Variable(lead.dims, np.round(lead.values * (step / 1e6)).astype("timedelta64[s]"))
@@ -41,11 +44,21 @@ def by_valid_time(dataset: xr.Dataset, source: str) -> xr.Dataset:
     start_name, plain = _named(dataset, _STARTS, "M"), _named(dataset, ("time",), "M")
     valid_name = _named(dataset, ("valid_time",), "M") or (plain if start_name not in (None, plain) else None)
     start_name = start_name or (plain if plain != valid_name else None)
-    if lead is None or start_name is None:
+    if start_name is None:
+        return dataset
+    if lead is None:
+        if valid_name is None:
+            report_guess(source, f"{lead_name} has no unit of time, so it is not added to the times")
         return dataset
     start = xr.Variable(dataset.variables[start_name].dims, dataset.variables[start_name].values)
     if valid_name is None and start_name == plain and set(lead.dims) & set(start.dims):
         return dataset  # a series by valid time, with each map's lead beside it
+    said = dataset.variables[start_name].attrs.get("standard_name")
+    if valid_name is None and start_name == plain and said == "time" and lead.size == 1:
+        # In CF the start of a run has another standard name.
+        if lead.values.any():
+            report_guess(source, f"its times are taken as valid times, so {lead_name} is not added to them")
+        return dataset
     limits.MAPS.check(math.prod({**start.sizes, **lead.sizes}.values()), source)
     valid = start + lead if valid_name is None else dataset.variables[valid_name].to_base_variable()
     sizes = {**valid.sizes, **start.sizes, **lead.sizes}

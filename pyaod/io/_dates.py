@@ -8,6 +8,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from pyaod._guesses import report_guess
 from pyaod.errors import InputError
 from pyaod.io._numbers import MISSING_WORDS
 
@@ -28,6 +29,8 @@ _COMPACT = re.compile(r"((?:19|20)\d{5,6})[t_ .]?(\d\d)(\d\d)(\d\d)?z?")
 # A column of whole numbers that has a gap is written so by pandas.
 _STAMP_AS_FLOAT = re.compile(r"(\d{7,14})[.,]0")
 _THREE_NUMBERS = re.compile(r"(\d{1,2})([-/.: ])\s?(\d{1,2})\2\s?(\d{4}|\d\d)")
+# As a spreadsheet's days these are after 2036; as modified Julian dates, after 1995.
+_LATE_SERIAL = re.compile(r"[56]\d{4}([.,]\d+)?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:\d\d)?)?"
 _SPREADSHEET_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
@@ -120,6 +123,8 @@ def _parse_days(
         seconds = _convert(cells, where, lambda text: _day_seconds(text, candidate), kind)
         return np.datetime64(_UNIX_EPOCH, "ns") + _duration(seconds)
 
+    if late := next(filter(_LATE_SERIAL.fullmatch, cells.unique()), None):
+        report_guess(where, f"numbers such as {late} are read as a spreadsheet's days, not as Julian dates")
     doubtful = [match for text in cells.unique() if (match := _THREE_NUMBERS.fullmatch(text))]
     if order or not doubtful:
         return read(order or "dmy")

@@ -26,6 +26,8 @@ _HEADER_WITHIN_LINES = 200
 _CHUNK_LINES, _CHUNK_FIELDS, _CHUNK_CHARACTERS = 20_000, 450_000, 2**24
 _SAMPLE_ROWS, _SCORED_CHARACTERS = 50, 20_000
 _STARTS_NUMBER = re.compile(r"\W?\d")
+_SUMMARY = re.compile(r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|std|stdev):?\s*", re.IGNORECASE)
+_NUMBER_OR_BLANK = re.compile(r"(?:[-+]?[\d.,]+(?:e[-+]?\d+)?)?", re.IGNORECASE)
 
 # Says how much a row looks like the header that is sought; 0 for not at all.
 HeaderScore = Callable[[list[str]], float]
@@ -111,6 +113,8 @@ class RawTable:
         delimiter, n_columns = self.delimiter, len(self.columns)
         if delimiter == " " or '"' in text or "\0" in text:
             return False
+        if any(map(_SUMMARY.fullmatch, {line[: line.find(delimiter)] for line in lines})):
+            return False
         suspect = ("#", delimiter * (n_columns - 1), delimiter.join(self.columns[:2]), " ", "\ufeff")
         return all(line.count(delimiter) == n_columns - 1 and not line.startswith(suspect) for line in lines)
 
@@ -124,6 +128,9 @@ class RawTable:
                 note = note if filled[0].startswith("#") else note or (line, filled[0])
                 continue
             if row[0].startswith("#") and len(row) != n_columns:
+                continue
+            if _SUMMARY.fullmatch(filled[0]) and all(map(_NUMBER_OR_BLANK.fullmatch, filled[1:])):
+                note = note or (line, filled[0])
                 continue
             if len(filled) > n_columns or (len(row) < n_columns and self.sheet is None):
                 cause = "; the file may be truncated" if len(row) < n_columns else ""

@@ -11,7 +11,7 @@ _LOWEST_AOD = -0.5
 # The densest smoke that has been measured is about 10.
 HIGHEST_AOD = 10
 # The largest counts of 16 bits and the usual runs of nines, as they are and after a scale of 0.001.
-_HIGH_FILLS = (9.999, 32.767, 65.535, 99.9, 99.99, 99.999, 999.9, 999.99, 9999, 32767, 65535, 99999)
+_HIGH_FILLS = (9.99, 9.999, 32.767, 65.535, 99.9, 99.99, 99.999, 999.9, 999.99, 9999, 32767, 65535, 99999)
 
 
 def as_floats(stored: np.ndarray) -> np.ndarray:

@@ -6,21 +6,35 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyaod._sphere import EARTH_RADIUS_KM
-from pyaod.io._zones import zone_in
+from pyaod.io._zones import LOCAL, zone_in
 
 _NUMBER = r"([-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
-_AFTER_NAME = rf"\b[ \t:=,]*{_NUMBER}[ °]*([nsew](?![a-z]))?"
+_SIDE = r"(north|south|east|west|[nsew])(?![a-z])"
+_PART = r"([0-5]?\d(?:\.\d+)?)"
+# Degrees, then perhaps minutes and seconds, with the hemisphere on either side.
+_AFTER_NAME = (
+    rf"\b[ \t:=,]*(?:{_SIDE}[ \t:=,]*)?{_NUMBER}"
+    rf"(?:(?:[°º:] ?| ){_PART}(?:(?:['\u2032:] ?| ){_PART})?(?=['\"\u2032\u2033]| ?[nsew]\b|:|$))?"
+    rf"[ °º'\"\u2032\u2033]*(?:deg(?:rees?)?[ _]?)?(?:{_SIDE})?"
+)
+_SIDE_IN_BRACKETS = re.compile(rf"\((?:°|deg(?:rees?)?)?[ _]?{_SIDE}\)")
 _LATITUDE, _LONGITUDE = (
-    re.compile(rf"(?<![a-z]){name}{_AFTER_NAME}") for name in ("lat(?:itude)?", "lon(?:g|gitude)?")
+    re.compile(rf"(?<![a-z]){name}{_AFTER_NAME}", re.MULTILINE)
+    for name in ("lat(?:itude)?", "lon(?:g|gitude)?")
 )
 _PLAIN = r"([-+]?\d+(?:\.\d+)?)"
 _PAIR = re.compile(rf"\blat(?:itude)?[ ,/]+lon(?:g|gitude)?[ :=,]+{_PLAIN}[ ,;/]+{_PLAIN}")
 _BOX = re.compile(rf"(data|user|)[ _]?(?:bounding box|bbox)[ :=,\"]*{'[ ,;]+'.join([_PLAIN] * 4)}")
 _FILL = re.compile(rf"(?:fill|missing|no.?data)[ _]?value[ :=,]*{_NUMBER}")
+_NAMED_ZONE = re.compile(r"(?:time[ _]?zone|\btz|(?:utc|gmt)[ _]offset)(?: is)?[ :=,]+(.*)", re.IGNORECASE)
 _ZONE = re.compile(
-    r"(?:time[ _]?zone|times? (?:are |is )?in|times are|utc[ _]offset|\d in(?= LST))[ :=,]+(.*)",
+    r"(?:times? (?:are |is )?in|times are|\d in(?= LST)|\btimes?(?= ?[:=] ?[a-z]| local))[ :=,]+(.*)"
+    r"|\b((?:local|beijing|(?:[a-z]+ ){1,3}(?:standard|daylight|summer))(?: solar)? time)"
+    r"|((?:utc|gmt) ?[-+\u2212] ?\d[\d:.]*)",
     re.IGNORECASE,
 )
+_SAYS_TIMES = re.compile(r"times? (?:are|is|in) |in LST", re.IGNORECASE)
+_UNIVERSAL_IN_WORDS = re.compile(r"universal|greenwich|zulu", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -34,11 +48,18 @@ class Place:
 
 def _text(rows: list[list[str]]) -> str:
     # Brackets hold units and names, whose digits are not the value.
-    return re.sub(r"\([^()\n]*\)", "", "\n".join(",".join(row)[:1000] for row in rows).lower())
+    text = "\n".join(",".join(row)[:1000] for row in rows).lower().replace("\N{MINUS SIGN}", "-")
+    return re.sub(r"\([^()\n]*\)", "", _SIDE_IN_BRACKETS.sub(r" \1 ", text))
 
 
 def _number(text: str) -> float:
     return float(text.replace(",", "."))
+
+
+def _degrees(match: re.Match[str]) -> float:
+    before, *parts, after = match.groups()
+    size = sum(abs(_number(part)) / 60**power for power, part in enumerate(parts) if part)
+    return -size if parts[0].startswith("-") or (after or before or "n")[0] in "sw" else size
 
 
 def stated_place(rows: list[list[str]]) -> Place | None:
@@ -49,7 +70,7 @@ def stated_place(rows: list[list[str]]) -> Place | None:
     elif pair := _PAIR.search(text):
         place = Place(float(pair[1]), float(pair[2]))
     elif north and east:
-        place = Place(*(-abs(_number(m[1])) if m[2] in ("s", "w") else _number(m[1]) for m in (north, east)))
+        place = Place(_degrees(north), _degrees(east))
     if place is None or not (abs(place.latitude) <= 90 and -180 <= place.longitude <= 360):
         return None
     return Place(place.latitude, place.longitude - 360 * (place.longitude > 180), place.size_km)
@@ -72,5 +93,20 @@ def stated_fills(rows: list[list[str]]) -> list[float]:
 
 
 def stated_zone(rows: list[list[str]]) -> str | None:
-    match = _ZONE.search("\n".join(",".join(row)[:1000] for row in rows))
-    return zone_in(match[1]) if match else None
+    """LOCAL if a zone is named that pyaod does not know."""
+    lines = [",".join(row)[:1000] for row in rows]
+    if match := _NAMED_ZONE.search("\n".join(lines)):
+        return named_zone(match[1])
+    # A zone after a time of day is that of the download, not of the rows.
+    remarks = (line for line in lines if not re.search(r"\d\d:\d\d.*(?:UTC|GMT|Time)", line))
+    for match in filter(None, map(_ZONE.search, [*remarks, *filter(_SAYS_TIMES.search, lines)])):
+        if zone := zone_in(next(filter(None, match.groups()), "")):
+            return zone
+    return None
+
+
+def named_zone(text: str) -> str:
+    """For text that is known to name a zone, where a bare number is hours east of Greenwich."""
+    if _UNIVERSAL_IN_WORDS.search(text) or re.fullmatch(r"[-+]?[0:.]+", text := text.strip()):
+        return zone_in(text) or "UTC"
+    return zone_in(f"+{text}" if text[:1].isdecimal() else text) or LOCAL

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pyaod._guesses import report_guess
-from pyaod.errors import _naming
+from pyaod.errors import InputError, _naming
 from pyaod.io._dates import is_clock, parse_clocks, parse_times
 from pyaod.io._delimited import RawTable
 from pyaod.io._numbers import MISSING_WORDS, parse_degrees
 from pyaod.io._preamble import stated_zone
 from pyaod.io._roles import site_name
 from pyaod.io._table_format import TableFormat
-from pyaod.io._zones import LOCAL, is_definite, to_utc, zone_in
+from pyaod.io._zones import LOCAL, is_definite, to_utc, zone_in, zone_of_column
 
 _CALENDAR = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
 _METRES = {"km": 1000, "ft": 0.3048, "feet": 0.3048}
@@ -89,6 +89,7 @@ def _in_utc(
     dated = [roles[role] for role in ("time", "hour", "date") if role in roles]
     names = [f"{table.columns[at]} {''.join(table.units[at : at + 1])}" for at in dated]
     stated = "UTC" if any(map(_AERONET_DATE.search, names)) else next(filter(None, map(zone_in, names)), None)
+    stated = stated or next(filter(None, (zone_of_column(table.columns[at]) for at in dated)), None)
     zone = stated if stated and is_definite(stated) else given
     by_row = zone is None and "time_zone" in roles
     is_chosen = zone is not None and zone == given
@@ -150,6 +151,12 @@ def _read_times(
     if "time" in roles:
         return midnight + parse_clocks(cells[roles["time"]], table.describe(roles["time"]))
     if "hour" in roles and not (days > midnight).any():
+        hours = table.numbers(cells, roles["hour"])
+        if (large := np.flatnonzero(hours >= 100)).size:
+            raise InputError(
+                f"{table.describe(roles['hour'])}, line {cells.index[large[0]]}: {hours[large[0]]:g} is no "
+                f"hour; for hours and minutes, give --column time={table.columns[roles['hour']]}"
+            )
         units = {"hour": 3600, "minute": 60, "second": 1}
         seconds = sum(
             table.numbers(cells, parts[role]) * unit for role, unit in units.items() if role in parts

@@ -33,11 +33,11 @@ _NAMES = {
         "starttime",
         "systemtimestart",
     ),
-    "date": ("date", "yearmonth", "startdate"),
+    "date": ("date", "yearmonth", "startdate", "acqdate", "obsdate"),
     "latitude": ("latitude", "lat", "geolat"),
     "longitude": ("longitude", "lon", "long", "lng", "geolon"),
     "elevation": ("elevation", "elev", "altitude", "alt"),
-    "year": ("year",),
+    "year": ("year", "yyyy", "yr"),
     "month": ("month", "mo"),
     "day": ("day", "dy"),
     "day_of_year": ("dayofyear", "doy", "julianday"),
@@ -46,6 +46,14 @@ _NAMES = {
     "second": ("second",),
     "time_end": ("timeend", "endtime", "enddate"),
     "time_zone": ("timezone", "tz", "utcoffset"),
+}
+# These names mean other things too, so they count only right after the next larger part of a date.
+_AFTER = {
+    "month": (("year",), ("mm", "mon")),
+    "day": (("month",), ("dd",)),
+    "hour": (("day", "day_of_year", "date"), ("hh",)),
+    "minute": (("hour",), ("min", "mm", "mn", "mi")),
+    "second": (("minute",), ("sec", "ss")),
 }
 TEXT_ROLES = ("site", "time", "date", "month", "time_end", "time_zone")
 DATED = frozenset({"date", "time", "month", "year"})
@@ -106,6 +114,11 @@ def find_roles(columns: Sequence[str]) -> dict[str, int]:
     for position, name in enumerate(columns):
         if (match := _role_of(name)) and (match[0] not in found or match[1:] < found[match[0]][:2]):
             found[match[0]] = (*match[1:], position)
+    for role, (larger, names) in _AFTER.items():
+        for at in (found[each][2] + 1 for each in larger if each in found):
+            name, following = [*map(squeeze, columns[at : at + 2]), "", ""][:2]
+            if name in names and following != "max":
+                found.setdefault(role, (0, 0, at))
     return {role: found[role][2] for role in _NAMES if role in found}
 
 

@@ -23,6 +23,13 @@ _HOURS = {
 _AMBIGUOUS = ("ist", "cst", "cdt", "bst", "ast", "pst", "mst", "gst", "sst", "lst", "lt")
 _UNIVERSAL = ("utc", "gmt", "ut", "z")
 _OFFSET = re.compile(r"(?:utc|gmt|^|[(\[])\s*([-+\u2212])\s*(\d{1,2})(?:([:.,]?)(\d{1,2}))?(?!\d)", re.I)
+_OFFSET_IN_WORDS = re.compile(r"(utc|gmt)[ _]?(?:(minus)|plus)[ _]?(?=\d)|(utc|gmt)(?=\d\d?(?!\d))", re.I)
+# What stands in brackets after "time" and is no zone.
+_FORMAT = re.compile(
+    r"[ymdhs]+|iso|unix|epoch|posix|sec.*|min.*|hours?|hrs?|days?|decimal|local|start|end|mid.*|excel"
+    r"|date.*|time.*|overpass|text|string|universal|greenwich|zulu",
+    re.IGNORECASE,
+)
 _REGION = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[\w/-]+", re.I)
 _OTHER_ABBREVIATION = re.compile(r"[(\[]([A-Z]{2,3}T)[)\]]")
 _SPELT_OUT = re.compile(
@@ -38,12 +45,23 @@ _DECORATION = re.compile(
 
 def without_zone(name: str) -> str:
     """A column's name less its zone: "time_IST" gives "time_"."""
-    return _DECORATION.sub("", _REGION.sub("", name))
+    return _DECORATION.sub("", _REGION.sub("", _with_signs(name)))
+
+
+def _with_signs(text: str) -> str:
+    """A name that can hold no sign may have UTC8 or utc_minus_3."""
+    return _OFFSET_IN_WORDS.sub(lambda match: "UTC-" if match[2] else "UTC+", text)
+
+
+def zone_of_column(name: str) -> str | None:
+    """LOCAL for a name such as "time (China)", whose word in brackets may be a zone."""
+    match = re.search(r"[(\[]([^\W\d_]{2,})[)\]]", name)
+    return LOCAL if match and not _FORMAT.fullmatch(match[1]) else None
 
 
 def zone_in(text: str) -> str | None:
     """The zone that a header or remark names, as `to_utc` takes it, or LOCAL, or an ambiguous name."""
-    if match := _OFFSET.search(text):
+    if match := _OFFSET.search(_with_signs(text)):
         sign, hours, mark, rest = match.groups("")
         is_fraction = mark in (".", ",") and rest in ("5", "50", "25", "75")
         minutes = round(60 * float(f"0.{rest}")) if is_fraction else int(rest or 0)

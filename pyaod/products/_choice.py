@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Collection, Hashable, Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,7 +24,7 @@ _GREEN_NM, _SAME_BAND = 550.0, 0.03
 _STANDARD_NAME = re.compile(
     r"atmosphere_(extinction_)?optical_thickness_due_to_(ambient_)?aerosol(_particles)?"
 )
-_SPECTRAL = re.compile(r"wave|lambda|band|spectral|channel", re.IGNORECASE)
+_SPECTRAL = re.compile(r"wave|lambda|band|spectral|channel|^wv?l\b| nm$", re.IGNORECASE)
 
 
 def says_aod(variable: xr.Variable) -> bool:
@@ -101,20 +103,33 @@ def rows_of_one_band(
 
 def stated_wavelength(dataset: xr.Dataset, array: xr.DataArray) -> float | None:
     """Of a variable with one band."""
-    for holder in (array.attrs, dataset.attrs):
-        for key in ("wavelength_nm", "wavelength"):
-            if key in holder and (holder is array.attrs or str(array.name).lower() == "aod"):
-                said = holder[key]
-                found = (
-                    wavelength_with_unit(said) if isinstance(said, str) else _in_nanometres(np.ravel(said))
-                )
-                if found is not None and np.size(found) == 1:
-                    return float(np.ravel(found)[0])
-    described = wavelength_with_unit(str(array.attrs.get("long_name")))
+    own = {str(key).lower(): value for key, value in array.attrs.items()}
+    whole = _in_attributes({str(key).lower(): value for key, value in dataset.attrs.items()})
+    if stated := _in_attributes(own) or (whole if str(array.name).lower() == "aod" else None):
+        return stated
+    described = wavelength_with_unit(str(own.get("long_name")))
     named = wavelength_in_name(str(array.name)) or wavelength_in_name(array.encoding.get("also_named", ""))
     single = [each for key, each in dataset.variables.items() if each.size == 1 and _is_wavelength(key, each)]
     beside = _in_nanometres(single[0].values.ravel()) if len(single) == 1 else None
-    return described or named or (None if beside is None else float(beside[0]))
+    if beside is None:
+        lone = (_band_wavelengths(dataset, array, dim) for dim, size in array.sizes.items() if size == 1)
+        beside = next((band for band in lone if band is not None), None)
+    if stated := described or named or (None if beside is None else float(beside[0])):
+        return stated
+    if not (is_aod(str(array.name)) or says_aod(array.variable)):
+        return None
+    remarked = (wavelength_with_unit(str(own.get(key))) for key in ("description", "title", "units"))
+    return wavelength_in_name(str(own.get("long_name"))) or next(filter(None, remarked), whole)
+
+
+def _in_attributes(attrs: dict[str, Any]) -> float | None:
+    for said in (attrs[key] for key in ("wavelength_nm", "wavelength") if key in attrs):
+        if isinstance(said, str) and (stated := wavelength_with_unit(said)):
+            return stated
+        with suppress(ValueError, TypeError):
+            if (found := _in_nanometres(np.ravel(said).astype(float))) is not None and found.size == 1:
+                return float(found[0])
+    return None
 
 
 def _is_wavelength(key: Hashable, variable: xr.Variable) -> bool:
@@ -157,7 +172,8 @@ def choose_band(
 
 def _band_wavelengths(dataset: xr.Dataset, array: xr.DataArray, dim: Hashable) -> np.ndarray | None:
     for key, variable in dataset.variables.items():
-        is_axis = variable.dims == (dim,) and _SPECTRAL.search(f"{key} {variable.attrs.get('long_name')}")
+        described = f"{key} {variable.attrs.get('long_name')} {variable.attrs.get('units')}"
+        is_axis = variable.dims == (dim,) and _SPECTRAL.search(described)
         if is_axis or (dim in variable.dims and variable.ndim == 2 and _is_wavelength(key, variable)):
             values = variable.isel({other: 0 for other in variable.dims if other != dim}).values
             # Bands that are only numbered would pass for micrometres.

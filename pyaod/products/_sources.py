@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from pyaod._files import PathLike, file_name
+from pyaod._guesses import report_guess
 from pyaod.errors import InputError
 from pyaod.grids._boxes import Bounds
 from pyaod.grids._dataset import open_gridded, standardise
@@ -75,6 +76,10 @@ def read_aod(
             wavelengths.add(field.wavelength)
     if not parts:
         raise InputError("there is no pixel to read")
+    stated = sorted(filter(None, wavelengths))
+    if len(stated) > 1 and stated[-1] > 1.03 * stated[0]:
+        listed = ", ".join(f"{each:g}" for each in stated)
+        report_guess("the sources", f"are at different wavelengths ({listed} nm), and share the column aod")
     points = pd.concat(parts, ignore_index=True)
     points.attrs["wavelength_nm"] = wavelengths.pop() if len(wavelengths) == 1 else None
     return points

@@ -1,5 +1,6 @@
 """AOD in a table: a row for each pixel, a series at one place, or a column for each station."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -29,6 +30,7 @@ from pyaod.products._values import Converter
 
 _LONE_PIXEL_KM = 1.0
 _MOST_SPACED = 200_000
+_LIKE_TIME = re.compile(r"date|time|(?<![a-z])(?:year|yyyy|month|start|m?jd)(?![a-z])", re.IGNORECASE)
 
 
 def table_fields(path: PathLike, selection: Selection) -> Iterator[Field]:
@@ -51,6 +53,7 @@ def table_fields(path: PathLike, selection: Selection) -> Iterator[Field]:
     ]
     variable = variable or choose_variable(others, table.name, identity, (), selection.hints.wavelength)
     product = describe(variable, identity)
+    set_aside = [name for name in table.columns if name != variable]
     beside = [f"{variable}_sd", *(QUANTILE_COLUMNS.values() if variable == "aod" else ())]
     beside = [name for name in beside if find_column(table.columns, name) is not None]
     flags = _flag_columns(table.columns, product) if product else {}
@@ -65,6 +68,9 @@ def table_fields(path: PathLike, selection: Selection) -> Iterator[Field]:
             f"{missing[0]}=NAME, or give "
             + ("a --site-list" if "site" in points else "--position LAT,LON for a series at one place")
         )
+    if "time" not in points and (unread := next(filter(_LIKE_TIME.search, set_aside), None)):
+        advice = "if it gives the times, name it with --column time=NAME"
+        report_guess(table.name, f"is read with no times, though it has a column {unread[:40]!r}; {advice}")
     points = points.rename(columns={column: flag for flag, column in flags.items()})
     if variable == "aod" and {"product", "count"} <= set(table.columns):
         at = table.columns.index("product")

@@ -13,6 +13,7 @@ from pyaod.products._catalogue import Product
 from pyaod.products._selection import Hints
 
 _LARGEST_BELIEVED = 50
+_MULTIPLIED = re.compile(r"(?:(?<![a-z\d])x|ao[dt]x|[*\u00d7]) ?(10{2,4})(?![\d.]| ?k?m)", re.IGNORECASE)
 _POLLUTANT = re.compile(r"(?<![a-z])(pm|no[2x]|o3|ozone|so2|co2?|bc|temp(erature)?)(?![a-z])", re.IGNORECASE)
 
 
@@ -36,6 +37,8 @@ class Converter:
         self._declared, self._fill, self._given = declared, hints.fill, None if declared else hints.scale
         self._count = product.count if product and not declared else None
         self.scale = self._given
+        if declared and hints.scale not in (None, 1, declared):
+            report_guess(source, f"{variable} declares the scale {declared:g}, so --scale is not applied")
 
     def __call__(self, stored: np.ndarray) -> np.ndarray:
         values = as_floats(stored)
@@ -50,6 +53,9 @@ class Converter:
             drop_aod_fills(values, self._source)
             if (largest := np.fmax.reduce(values, axis=None, initial=0)) > _LARGEST_BELIEVED:
                 raise self._refusal(largest)
+            if largest > HIGHEST_AOD:
+                advice = "if they are counts or a fill value, give --scale or --fill"
+                report_guess(self._source, f"values above {HIGHEST_AOD} are kept as AOD; {advice}")
         return values
 
     def _settle(self, values: np.ndarray) -> float:
@@ -62,7 +68,13 @@ class Converter:
                 f"{self._variable} holds counts, which are scaled by {self._count:g}; see --scale",
             )
             return self._count
+        if factor := _MULTIPLIED.search(self._variable):
+            report_guess(self._source, f"{self._variable} is divided by {factor[1]}; see --scale")
+            return 1 / int(factor[1])
         if self._is_count and largest > HIGHEST_AOD / 2:
+            raise self._refusal(largest)
+        # A table does not keep the type of its numbers, but counts are still whole.
+        if largest > HIGHEST_AOD and are_counts(values) and not (values % 1 > 0).any():
             raise self._refusal(largest)
         return 1
 
@@ -78,7 +90,8 @@ class Converter:
             return f"{self._declared:g}, as the file declares"
         if self.scale in (None, 1):
             return "none"
-        return f"{self.scale:g}, {'as given' if self._given else 'as the product has it'}"
+        origin = "the product" if self.scale == self._count else "its name"
+        return f"{self.scale:g}, {'as given' if self._given else f'as {origin} has it'}"
 
 
 def own_quantity(dataset: xr.Dataset, variable: str) -> str | None:

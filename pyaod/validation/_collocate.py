@@ -86,6 +86,8 @@ def collocate(
                     field.name,
                     f"{field.variable} states no wavelength and is taken as 550 nm; see --wavelength",
                 )
+                if not (field.reading.is_aod or field.reading.is_other or variable):
+                    report_guess(field.name, f"{field.variable} is not named as AOD, but is taken for it")
             nm = field.wavelength or _USUAL_NM
             found.append((field.product, nm, pixels_near(field, ground_at(nm), protocol)))
         return found
