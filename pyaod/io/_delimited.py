@@ -113,7 +113,9 @@ class RawTable:
         delimiter, n_columns = self.delimiter, len(self.columns)
         if delimiter == " " or '"' in text or "\0" in text:
             return False
-        if any(map(_SUMMARY.fullmatch, {line[: line.find(delimiter)] for line in lines})):
+        # Rows that start with a date or a number are passed over cheaply.
+        labels = {line[: line.find(delimiter)] for line in lines if line >= "A"}
+        if any(map(_SUMMARY.fullmatch, labels)):
             return False
         suspect = ("#", delimiter * (n_columns - 1), delimiter.join(self.columns[:2]), " ", "\ufeff")
         return all(line.count(delimiter) == n_columns - 1 and not line.startswith(suspect) for line in lines)
