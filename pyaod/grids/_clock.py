@@ -160,7 +160,8 @@ def _of_whole_file(
         intervals = Intervals.of(start, "month") if is_month else infer_intervals(start, usual)
         intervals = replace(intervals, solar=intervals.are_whole_days)
     if is_named:
-        days = dict.fromkeys(np.datetime_as_string([*intervals.start, *intervals.last], "D"))
+        edges = np.array([*intervals.start, *intervals.last])
+        days = dict.fromkeys(np.datetime_as_string(edges, "m" if np.isnat(intervals.end[0]) else "D"))
         said = (
             "the time"
             if np.isnat(intervals.end[0])

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyaod._files import PathLike, file_name
+from pyaod.grids._periods import parse_period
 
 # The attributes for the start and the end, in lower case and without punctuation.
 _ATTRIBUTES = (
@@ -23,19 +24,35 @@ _ATTRIBUTES = (
 )
 _YEAR = r"(?:19|20)\d\d"
 _DATE = rf"({_YEAR})[-_.]?(\d\d)[-_.]?(\d\d)"
+# Four digits before a unit, as in 1020nm or 1000m, are no time of day.
+_CLOCK = r"(\d\d)[-:h]?(\d\d)(?:[-:]?[0-5]\d)?(?=(?i:z|utc)|[\W_]|$)(?![-_ ]?(?:nm|k?m)(?![a-z]))"
 # Patterns, the layout of their digits, and the unit of time that those name.
 _NAMES = (
     (rf"(?:\b|_)A({_YEAR}\d{{3}})\.(\d{{4}})\.", "%Y%j%H%M", "m"),
     (rf"_s({_YEAR}\d{{9}})\d_e", "%Y%j%H%M%S", "s"),
     (rf"_s({_YEAR}\d{{10}})\d_e", "%Y%m%d%H%M%S", "s"),
+    (rf"(?:\bA|_A|doy)({_YEAR}\d{{3}})[-_.T]{_CLOCK}", "%Y%j%H%M", "m"),
     (rf"(?:\bA|_A|doy)({_YEAR}\d{{3}})", "%Y%j", "D"),
+    (rf"(?<!\d)({_YEAR})[-_.]?(?i:doy)[-_]?(\d{{3}})(?!\d)", "%Y%j", "D"),
     (rf"(?<!\d){_DATE}T(\d\d)[-:]?(\d\d)", "%Y%m%d%H%M", "m"),
+    (rf"(?<!\d){_DATE}[-_.t ]{_CLOCK}", "%Y%m%d%H%M", "m"),
     (rf"(?<!\d){_DATE}(?!\d)", "%Y%m%d", "D"),
+)
+# These may be other numbers, such as an orbit's, so they count only where there is no plainer date.
+_DOUBTFUL = (
+    (rf"(?<![^\W_])({_YEAR}\d{{3}})[-_]({_YEAR}\d{{3}})(?!\d)", "%Y%j", "D"),
+    (rf"(?<![^\W_])({_YEAR}\d{{4}}){_CLOCK}", "%Y%m%d%H%M", "m"),
+    (rf"(?<!\d)({_YEAR}\d{{3}})[-_.T]{_CLOCK}", "%Y%j%H%M", "m"),
+    (rf"(?<!\d)({_YEAR}\d{{3}})(?!\d)", "%Y%j", "D"),
     (rf"(?<!\d)({_YEAR})[-_.]?(\d\d)(?![-_.]?\d)", "%Y%m", "M"),
 )
 _RANGES = (
     (rf"(?<!\d){_DATE}(?:[-_]|[-_]?to[-_]?){_DATE}(?!\d|T\d)", "%Y%m%d", "D"),
     (rf"(?<!\d)({_YEAR})(\d\d)[-_]({_YEAR})(\d\d)(?!\d)", "%Y%m", "M"),
+)
+_PERIOD = re.compile(
+    r"(?<![a-z])(?:(daily|weekly|monthly|seasonal|yearly|annual)|(month|year)(?=[-_ ]?(?:mean|av))"
+    r"|(?<!\d)([1-9]\d?)-?days?(?![a-z]))"
 )
 
 
@@ -72,25 +89,37 @@ def _parse(date: str, clock: str) -> np.datetime64 | None:
 
 
 def coverage_in_name(path: PathLike) -> Coverage | None:
-    """A range such as 20190301-20190531, or else the first date, such as A2022010, 2022-01-10 or 202201."""
+    """A range such as 20190301-20190531, or else the first date, such as A2022010, 2022-01-10 or 202201.
+
+    The date may have a time of day, or a word such as "monthly" may give the period that it labels.
+    """
     name, found = file_name(path), []
-    for rank, (pattern, form, unit) in enumerate((*_RANGES, *_NAMES)):
+    for rank, layout in enumerate((*_RANGES, *_NAMES, *_DOUBTFUL)):
+        pattern, form, unit = layout
         for match in re.finditer(pattern, name):
-            digits = "".join(match.groups())
-            parts = (
-                [digits[: len(digits) // 2], digits[len(digits) // 2 :]] if rank < len(_RANGES) else [digits]
-            )
+            digits, size = "".join(match.groups()), len(f"{datetime.max:{form}}")
+            parts = [digits[at : at + size] for at in range(0, len(digits), size)]
             with suppress(ValueError):
-                dates = [
-                    np.datetime64(datetime.strptime(part, form)).astype(f"datetime64[{unit}]")
-                    for part in parts
-                ]
-                if dates[0] <= dates[-1]:
+                read = [datetime.strptime(part, form) for part in parts]
+                dates = [np.datetime64(each).astype(f"datetime64[{unit}]") for each in read]
+                # strptime would take day 366 of a common year for the next New Year's Day.
+                if dates[0] <= dates[-1] and [f"{each:{form}}" for each in read] == parts:
                     coverage = Coverage(dates[0], dates[1] + 1 if len(dates) > 1 else None)
                     # A later date in a name is that of its production.
-                    found.append((unit == "M" and len(dates) == 1, match.start(1), rank, coverage))
+                    found.append((layout in _DOUBTFUL, match.start(1), rank, coverage))
                     break
-    return min(found, key=lambda each: each[:3])[3] if found else None
+    return _over_named_period(min(found, key=lambda each: each[:3])[3], name) if found else None
+
+
+def _over_named_period(coverage: Coverage, name: str) -> Coverage:
+    if coverage.end is not None or not (match := _PERIOD.search(name.lower())):
+        return coverage
+    period = parse_period(match[1] or match[2] or f"{match[3]}D")
+    # "daily_201903" does not say which day.
+    if coverage.start.dtype == "datetime64[M]" and period.unit != "M":
+        return coverage
+    start, end = period.around(np.array([coverage.start], "datetime64[ns]"))
+    return Coverage(start[0], end[0])
 
 
 def date_in_name(path: PathLike) -> np.datetime64 | None:

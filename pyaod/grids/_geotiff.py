@@ -129,6 +129,8 @@ def _band_times(file: Any, tags: dict[str, str], labels: list[str]) -> np.ndarra
                 times[row] = [own.get(key, "NaT").removesuffix("Z") for key in ("start", "end")]
             elif _DATE_IN_LABEL.search(label) and (coverage := coverage_in_name(label.replace("/", "-"))):
                 times[row, 0] = coverage.start
+                if coverage.end is not None:
+                    times[row, 1] = coverage.end
     return times
 
 

@@ -19,7 +19,7 @@ from pyaod.grids._dataset import source_name
 from pyaod.grids._lattice import Lattice
 from pyaod.grids._swath import Swath
 from pyaod.io._fills import as_floats
-from pyaod.io._preamble import Place, place_of_boxes
+from pyaod.io._preamble import Place, place_of_boxes, report_unused_position
 
 _BOX_ATTRIBUTES = ("geospatial_lon_min", "geospatial_lat_min", "geospatial_lon_max", "geospatial_lat_max")
 _PIXEL_SIZE_KM = 10.0
@@ -182,6 +182,8 @@ def find_layout(
             return _layout(dataset, array, dims[::-1], latitude, longitude, pixel_size_km)
         if len(dims) == 2 and latitude.ndim == longitude.ndim == 1:
             return _layout(dataset, array, dims, latitude, longitude, pixel_size_km)
+        if position is not None and latitude.size == longitude.size == 1:
+            report_unused_position(source, latitude.values, longitude.values, position)
         dims = dims or [dim for dim in timed if array.sizes[dim] > 1][:1]
     elif len(others) < 2 and all(array.sizes[dim] == 1 for dim in others):
         place = _place_of_series(dataset, array, position)
@@ -278,6 +280,7 @@ def _place_of_series(dataset: xr.Dataset, array: xr.DataArray, position: tuple[f
     if place is not None and abs(place.latitude) <= 90:
         middle = f"{place.latitude:g}, {place.longitude:g}"
         report_guess(source_name(dataset), f"is placed at {middle}, the middle of the box in its attributes")
+        report_unused_position(source_name(dataset), place.latitude, place.longitude, position)
         return place
     if position is None:
         raise InputError(

@@ -17,6 +17,7 @@ from pyaod import _limits as limits
 from pyaod._files import PathLike
 from pyaod.errors import InputError
 from pyaod.io._numbers import MISSING_WORDS, decimal_evidence, parse_numbers
+from pyaod.io._preamble import fold_place_table
 from pyaod.io._text import check_limits, container, read_lines
 from pyaod.io._workbook import read_sheets
 
@@ -172,7 +173,7 @@ def find_in_text(path: PathLike, score: HeaderScore, decimal: str | None) -> Raw
         # Spaces also part the words of titles, so they are the last resort.
         if not any(delimiter in line for line in lines) or (delimiter == " " and best[0] >= 1):
             continue
-        rows = [split_line(line, delimiter) for line in lines]
+        rows = fold_place_table([split_line(line, delimiter) for line in lines])
         value, position = _best_row(rows, score)
         if value > best[0] and (delimiter != " " or value >= 1 or not best[0]):
             best = (value, position, delimiter, rows)
@@ -180,7 +181,9 @@ def find_in_text(path: PathLike, score: HeaderScore, decimal: str | None) -> Raw
     if not value:
         return None
     decimal = decimal or decimal_evidence(cell for row in rows[position + 1 :] for cell in row)
-    rows[: position + 2] = [split_line(line, delimiter) for line in whole_lines[: position + 2]]
+    rows[: position + 2] = fold_place_table(
+        [split_line(line, delimiter) for line in whole_lines[: position + 2]]
+    )
     names = _names(rows[position])
     limits.TABLE_COLUMNS.check(len(names), path)
     # Last columns with no name are columns all the same, if the first row fills them.
@@ -195,7 +198,7 @@ def find_in_text(path: PathLike, score: HeaderScore, decimal: str | None) -> Raw
 def _in_sheet(
     path: PathLike, title: str, rows: list[list[str]], score: HeaderScore, decimal: str | None
 ) -> RawTable | None:
-    head = [_trim(row) for row in rows[:_HEADER_WITHIN_LINES]]
+    head = fold_place_table([_trim(row) for row in rows[:_HEADER_WITHIN_LINES]])
     value, position = _best_row(head, score)
     if not value:
         return None

@@ -14,7 +14,7 @@ from pyaod.io._aod_names import is_aod
 from pyaod.io._delimited import RawTable, find_tables
 from pyaod.io._fills import are_counts, drop_aod_fills
 from pyaod.io._inputs import unwrap
-from pyaod.io._preamble import stated_fills, stated_place
+from pyaod.io._preamble import report_unused_position, stated_fills, stated_place
 from pyaod.io._role_values import read_roles
 from pyaod.io._roles import (
     DATED,
@@ -96,6 +96,7 @@ def load_points(
         points = points.assign(**_in_geometries(table))
     if not points.columns.isin(POSITION).any():
         _place_whole_table(points, table, position)
+    report_unused_position(table.name, points.get("latitude", ()), points.get("longitude", ()), position)
     for role in require:
         if role not in points:
             elsewhere = ", or give a --site-list" if role in POSITION and "site" in points else ""

@@ -4,8 +4,12 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from pyaod._guesses import report_guess
 from pyaod._sphere import EARTH_RADIUS_KM
+from pyaod.io._aod_names import is_aod
+from pyaod.io._roles import DATED, find_roles
 from pyaod.io._zones import LOCAL, zone_in
 
 _NUMBER = r"([-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
@@ -35,6 +39,7 @@ _ZONE = re.compile(
 )
 _SAYS_TIMES = re.compile(r"times? (?:are|is|in) |in LST", re.IGNORECASE)
 _UNIVERSAL_IN_WORDS = re.compile(r"universal|greenwich|zulu", re.IGNORECASE)
+_SAME_PLACE_DEGREES = 0.001
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,49 @@ def stated_place(rows: list[list[str]]) -> Place | None:
     if place is None or not (abs(place.latitude) <= 90 and -180 <= place.longitude <= 360):
         return None
     return Place(place.latitude, place.longitude - 360 * (place.longitude > 180), place.size_km)
+
+
+def fold_place_table(rows: list[list[str]]) -> list[list[str]]:
+    """A row of names over one of values, above a series' header, becomes one cell of "name=value" lines.
+
+    That cannot be taken for the header, and is read like any other remark. Each row keeps its line.
+    """
+    filled = [at for at, row in enumerate(rows) if len(row) > 1]
+    for top, below, header in zip(filled, filled[1:], filled[2:], strict=False):
+        if "lat" not in "".join(rows[top]).lower():
+            continue
+        roles, own = find_roles(rows[top]), find_roles(rows[header])
+        is_place = roles.keys() >= {"latitude", "longitude"} and not roles.keys() & DATED
+        # A table that names or places its own rows may hold other sites than this one.
+        is_series = own.keys() & DATED and not own.keys() & {"site", "latitude", "longitude"}
+        if is_place and is_series and not any(map(is_aod, rows[top])):
+            names = list(rows[top])
+            for axis in ("latitude", "longitude"):
+                unit = re.search(r"[(\[]([^)\]]*)", names[roles[axis]])
+                names[roles[axis]] = f"{axis} ({unit[1]})" if unit else axis
+            said = "\n".join(
+                f"{name}={value}" for name, value in zip(names, rows[below], strict=False) if value
+            )
+            return [[] if at == top else [said] if at == below else row for at, row in enumerate(rows)]
+    return rows
+
+
+def report_unused_position(
+    source: object, latitude: ArrayLike, longitude: ArrayLike, position: tuple[float, float] | None
+) -> None:
+    """For a series whose one place is not `position`.
+
+    Its own stands, since the option also names the site to extract, and places the other files of a run.
+    """
+    if position is None:
+        return
+    north, east = np.asarray(latitude, float), np.asarray(longitude, float)
+    north, east = north[np.isfinite(north)], east[np.isfinite(east)]
+    if not (north.size and east.size) or max(np.ptp(north), np.ptp(east)) > _SAME_PLACE_DEGREES:
+        return
+    if max(abs(north[0] - position[0]), abs((east[0] - position[1] + 180) % 360 - 180)) > _SAME_PLACE_DEGREES:
+        given = f"--position {position[0]:g},{position[1]:g}"
+        report_guess(source, f"keeps its own place, which differs from {given}")
 
 
 def place_of_boxes(boxes: list[list[float]]) -> Place:

@@ -12,7 +12,7 @@ from pyaod.io._dates import is_clock, parse_clocks, parse_times
 from pyaod.io._delimited import RawTable
 from pyaod.io._numbers import MISSING_WORDS, parse_degrees
 from pyaod.io._preamble import stated_zone
-from pyaod.io._roles import site_name
+from pyaod.io._roles import find_roles, site_name, unread_clocks
 from pyaod.io._table_format import TableFormat
 from pyaod.io._zones import LOCAL, is_definite, to_utc, zone_in, zone_of_column
 
@@ -43,6 +43,7 @@ def read_roles(
         axis: _degrees(table, cells, roles[axis], axis) for axis in ("latitude", "longitude") if axis in roles
     }
     if (times := _read_times(table, cells, roles, form.date_order)) is not None:
+        _report_clocks(times, table, roles, form)
         points["time"] = _in_utc(times, table, cells, roles, form.time_zone, place.get("longitude"))
         if "time_end" in roles:
             ends = _read_ends(times, table, cells[roles["time_end"]], roles["time_end"], form.date_order)
@@ -52,6 +53,24 @@ def read_roles(
         unit = re.search(r"[(\[](km|ft|feet)[)\]]", table.columns[roles["elevation"]].lower())
         points["elevation"] = table.numbers(cells, roles["elevation"]) * (_METRES[unit[1]] if unit else 1)
     return points
+
+
+def _report_clocks(times: np.ndarray, table: RawTable, roles: Mapping[str, int], form: TableFormat) -> None:
+    """Say which column of an unusual name gave the time of day, or which might have."""
+    if "time" in roles and "time" not in form.columns and not find_roles([table.columns[roles["time"]]]):
+        report_guess(
+            table.describe(roles["time"]), "is taken as the time of each row; see --column time=NAME"
+        )
+    elif "time_end" not in roles and not (times > times.astype("datetime64[D]")).any():
+        first = table.first_rows(1)
+        stamp = "".join(first[0][roles["time"] :][:1]) if first and "time" in roles else ""
+        if ":" in stamp or ("hour" in roles and "time" not in roles):
+            return
+        if unread := [*([roles["hour"]] if "hour" in roles else []), *unread_clocks(table, roles)]:
+            names = ", ".join(repr(table.columns[at][:40]) for at in unread[:5])
+            dates = f"--column date={table.columns[roles['time']]} " if stamp and "date" not in roles else ""
+            advice = f"if a column gives it, say {dates}--column time=NAME"
+            report_guess(table.name, f"is read with no time of day, though it has {names}; {advice}")
 
 
 def _degrees(table: RawTable, cells: pd.DataFrame, at: int, axis: str) -> np.ndarray:

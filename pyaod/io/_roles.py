@@ -1,14 +1,19 @@
 """The columns that say where and when: their many names."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 from pyaod.errors import InputError
-from pyaod.io._delimited import RawTable
 from pyaod.io._zones import without_zone, zone_in
+
+if TYPE_CHECKING:
+    from pyaod.io._delimited import RawTable
 
 # Each role's names, the most telling first, as `plain_name` gives them.
 _NAMES = {
@@ -61,6 +66,13 @@ _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in
 _ZONED, _LONGEST_NAME = ("time", "date", "hour"), 200
 # What Cyrillic and East Asian code pages look like when read as Windows-1252.
 _OTHER_CODE_PAGE = re.compile(r"[\xa1-\xff]{3}|[\u0192\ufffd]")
+_HAS_CLOCK = re.compile(r"(?<![\d:])\d\d?:\d\d(?::\d\d)?(?![\d:])")
+_LIKE_CLOCK = re.compile(
+    r"time(?:stamp)?(?![a-z])|(?<![a-z])(?:hour|hhmm(?:ss)?|utc|gmt)(?![a-z])", re.IGNORECASE
+)
+# Other times, such as those of processing or of sunrise, are not when a value was measured.
+_OBSERVED = re.compile(r"overpass|acq|(?<![a-z])obs|scan|sensing|measur|sampl|time.?of.?day", re.IGNORECASE)
+_SAMPLE_ROWS = 50
 _FORMULA_GUARD = re.compile(r"^'(?='*[-=+@\t\r])")
 
 
@@ -152,7 +164,28 @@ def assign_roles(table: RawTable, given: Mapping[str, str]) -> dict[str, int]:
         and plain_name(without_zone(table.columns[found["time"]])) != "time"
     ):
         del found["time"]
-    return {role: position for role, position in found.items() if position not in chosen.values()} | chosen
+    roles = {role: position for role, position in found.items() if position not in chosen.values()} | chosen
+    if roles.keys() & {"date", "day", "day_of_year"} and not roles.keys() & {"time", "hour", "time_end"}:
+        named = [at for at in unread_clocks(table, roles) if _OBSERVED.search(table.columns[at])]
+        dates_are_timed = named and "date" in roles and roles["date"] in _with_clocks(table)
+        if len(named) == 1 and named[0] in _with_clocks(table) and not dates_are_timed:
+            roles["time"] = named[0]
+    return roles
+
+
+def unread_clocks(table: RawTable, roles: Mapping[str, int]) -> list[int]:
+    """The columns with no role that, by their names or their first cells, may give a time of day."""
+    timed = _with_clocks(table)
+    return [
+        at
+        for at, name in enumerate(table.columns)
+        if at not in roles.values() and not _role_of(name) and (at in timed or _LIKE_CLOCK.search(name))
+    ]
+
+
+def _with_clocks(table: RawTable) -> set[int]:
+    rows = table.first_rows(_SAMPLE_ROWS)
+    return {at for row in rows for at, cell in enumerate(row) if ":" in cell and _HAS_CLOCK.search(cell)}
 
 
 def site_name(text: str, where: str) -> str:

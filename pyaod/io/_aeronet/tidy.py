@@ -14,6 +14,7 @@ from pyaod.io._aeronet.records import Records, find_ground_tables, is_site_list,
 from pyaod.io._delimited import RawTable
 from pyaod.io._inputs import list_files, unwrap
 from pyaod.io._points import check_position, name_by_position, read_site_list
+from pyaod.io._preamble import report_unused_position
 from pyaod.io._spectrum import check_conversion, convert, fit_exponent
 from pyaod.io._table_format import TableFormat
 from pyaod.io._wide import PLACE, index_sites, place_by_name
@@ -87,6 +88,7 @@ def load(
             place_by_name(rows, sites)
         for role, degrees in zip(PLACE, position or (), strict=False):
             rows[role] = rows[role].fillna(degrees)
+        report_unused_position(file.name, rows["latitude"], rows["longitude"], position)
         if len(rows) and rows[PLACE[:2]].isna().any(axis=1).all():
             raise InputError(
                 f"{file.name}: gives no latitude and longitude; add --position LAT,LON, a site list, "
