@@ -14,7 +14,7 @@ from pyaod._guesses import report_guess
 from pyaod._many import OnError, each_readable
 from pyaod._profile import Progress
 from pyaod.errors import InputError
-from pyaod.extraction._means import Sums, by_overpass, by_period, sum_by_site
+from pyaod.extraction._means import Sums, by_overpass, by_period, is_undated, sum_by_site
 from pyaod.extraction._pixels import Finder, Reach, box_of, choose_reach
 from pyaod.extraction._sites import Sites, SitesLike, read_sites
 from pyaod.grids._intervals import Intervals
@@ -109,7 +109,7 @@ def extract(
     def gather(source: Source) -> list[tuple[_Kind, Sums]]:
         found = []
         for field in read_fields(source, selection):
-            if np.isnat(field.span[0]) and period is not None and np.isfinite(field.aod).any():
+            if period is not None and is_undated(field) and np.isfinite(field.aod).any():
                 raise InputError(f"{field.name}: gives no time, so it belongs to no period")
             if field.when.assumed:
                 doubts.setdefault(field.when.assumed, field.name)

@@ -20,14 +20,18 @@ PERSISTENCE = 0.6
 Sums = dict[str, np.ndarray]
 
 
+def is_undated(field: Field) -> bool:
+    return bool(np.isnat(field.when.start).all())
+
+
 def sum_by_site(field: Field, pairs: Pairs, sites: Sites, reach: Reach) -> Sums:
     """A row for each site, or in a table for each site and time: count, and sums of AOD and of its sd."""
     cells, (site, cell) = field.require_cells(), pairs
     when, group, n_groups = field.when, site, len(sites.names)
     if when.time.ndim:
         when = field.when_at(cell)
-        dated = ~np.isnat(when.time) | np.isnat(field.span[0])
-        if not dated.all():
+        dated = ~np.isnat(when.time)
+        if not (dated.all() or is_undated(field)):
             when, site, cell, group = when[dated], site[dated], cell[dated], site[dated]
     if cells.scattered:
         times, distinct = pd.factorize(np.broadcast_to(when.time, site.shape), use_na_sentinel=False)

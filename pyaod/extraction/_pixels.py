@@ -62,21 +62,25 @@ class Finder:
     def __init__(self, sites: Sites, reach: Reach) -> None:
         self._sites, self._reach = sites, reach
         self._last_key: object = None
-        self._remembered: Pairs | None = None
+        self._found: Pairs
+        self._unsearched: np.ndarray | None = None
 
     def __call__(self, cells: Cells, aod: np.ndarray) -> Pairs:
         """Each pair of a site and a pixel that has AOD."""
         key = cells.key if isinstance(cells, Lattice) else None
         if key is None or key != self._last_key:
             # A first map, like a swath, may be the only one, so only its usable pixels are placed.
-            self._last_key, self._remembered = key, None
-            site, cell = self._pairs(cells, np.isfinite(aod))
-        else:
-            site, cell = self._remembered = self._remembered or self._pairs(cells, None)
+            usable = np.isfinite(aod)
+            self._last_key, self._found = key, self._pairs(cells, usable)
+            self._unsearched = ~usable if key is not None and self._reach.window is None else None
+        elif self._unsearched is not None:
+            site, cell = np.concatenate([self._found, self._pairs(cells, self._unsearched)], axis=1)
+            self._found, self._unsearched = (site, cell), None
+        site, cell = self._found
         usable = np.flatnonzero(np.isfinite(aod.take(cell)))
         return site[usable], cell[usable]
 
-    def _pairs(self, cells: Cells, usable: np.ndarray | None) -> Pairs:
+    def _pairs(self, cells: Cells, usable: np.ndarray) -> Pairs:
         sites, window = self._sites, self._reach.window
         if sites.regions:
             return _inside(sites, cells, usable)
@@ -109,8 +113,8 @@ def nearest_of_each(sites: Sites, cells: Cells, pairs: Pairs, group: np.ndarray)
     return order[np.unique(group[order], return_index=True)[1]]
 
 
-def _inside(sites: Sites, cells: Cells, usable: np.ndarray | None) -> Pairs:
-    pixels = np.arange(np.prod(cells.shape)) if usable is None else np.flatnonzero(usable)
+def _inside(sites: Sites, cells: Cells, usable: np.ndarray) -> Pairs:
+    pixels = np.flatnonzero(usable)
     latitude, longitude = cells.positions(pixels)
     # In order of latitude, each region looks at its own band only.
     order = np.argsort(latitude)

@@ -83,9 +83,16 @@ def _parse(date: str, clock: str) -> np.datetime64 | None:
     with suppress(ValueError, TypeError, OverflowError):
         if re.match(rf"{_YEAR}-?\d\d-?\d\d", text):
             text = re.sub(r"\s*UTC$", "", text)
-            moment = pd.to_datetime(text, utc=True, format="ISO8601").tz_localize(None).as_unit("ns")
+            moment = _in_utc(text).tz_localize(None).as_unit("ns")
             return np.datetime64(moment.to_datetime64(), "D" if len(text) <= 10 else "ns")
     return None
+
+
+def _in_utc(text: str) -> pd.Timestamp:
+    # pandas takes far longer over the usual spelling, which shows in a folder of small files.
+    if re.fullmatch(r"\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d(\.\d{1,6})?Z?)?", text):
+        return pd.Timestamp(datetime.fromisoformat(text))
+    return pd.to_datetime(text, utc=True, format="ISO8601")
 
 
 def coverage_in_name(path: PathLike) -> Coverage | None:

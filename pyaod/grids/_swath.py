@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyaod._sphere import EARTH_RADIUS_KM, unit_vectors
+from pyaod._sphere import EARTH_RADIUS_KM, KM_IN_A_DEGREE, unit_vectors
 from pyaod.grids._boxes import Bounds, inside
 from pyaod.grids._cells import CORNERS, Cells, Window, chord_of, in_one_turn, search_tree
 
@@ -82,7 +82,11 @@ class Swath(Cells):
     def within(
         self, latitude: np.ndarray, longitude: np.ndarray, km: float, usable: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        cells = np.flatnonzero(self.located if usable is None else self.located & usable)
+        # No path between two parallels is shorter than a meridian. The spare covers single precision.
+        reach = km / KM_IN_A_DEGREE + 1e-3
+        south, north = (float(each.reduce(latitude, initial=np.nan)) for each in (np.fmin, np.fmax))
+        chosen = self.located & (self._latitude >= south - reach) & (self._latitude <= north + reach)
+        cells = np.flatnonzero(chosen if usable is None else chosen & usable)
         tree = search_tree(unit_vectors(*self.positions(cells)), balanced_tree=False, compact_nodes=False)
         points = search_tree(unit_vectors(latitude, longitude))
         pairs = points.sparse_distance_matrix(tree, chord_of(km), output_type="ndarray")

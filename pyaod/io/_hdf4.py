@@ -1,7 +1,8 @@
 """Reading of HDF4 files, safe against damaged ones.
 
 The HDF4 library trusts the offsets and lengths in a file, so a damaged one can crash or hang it. It is
-not thread-safe either. It therefore runs in a process of its own.
+not thread-safe either. It therefore runs in a process of its own. `describe_hdf4` and `read_fields_of` do
+without it where they can.
 """
 
 import os
@@ -9,14 +10,16 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pyaod._files import ALWAYS_BELIEVED_VALUES, BEST_COMPRESSION, PathLike
+from pyaod.io._hdf4_direct import Directory, UnusualLayoutError
 from pyaod.io._hdf4_integrity import match_checksums, read_index, verify_checksums
 from pyaod.io._hdf4_process import ask_worker
 
@@ -27,17 +30,24 @@ class Hdf4Content:
 
     fields: dict[str, np.ndarray]
     attributes: dict[str, dict[str, Any]]
-    inventory: str
     file_attributes: dict[str, Any]
     shapes: dict[str, list[int]]  # of every field in the file, read or not
     dimensions: dict[str, list[str]]
     grid_attributes: dict[str, dict[str, Any]]
     columns: dict[str, list[Any]]  # empty where the file lacks one
     elements: np.recarray
+    directory: Directory | None = None
+
+    @cached_property
+    def inventory(self) -> str:
+        # Long metadata continues in CoreMetadata.1 and so on; the capitals vary between products.
+        parts = {key.lower(): text for key, text in self.file_attributes.items()}
+        return "".join(str(parts[key]) for key in sorted(parts) if key.startswith("coremetadata"))
 
     def metadata(self, name: str) -> str | None:
         """Return the value of an object in the inventory, such as SHORTNAME."""
-        pattern = rf'\bOBJECT\s*=\s*{name}\s.*?\bVALUE\s*=\s*"?([\w.:-]+)'
+        # A pattern that starts with plain letters is found many times faster than one with a boundary.
+        pattern = rf'OBJECT(?<!\wOBJECT)\s*=\s*{name}\s.*?\bVALUE\s*=\s*"?([\w.:-]+)'
         match = re.search(pattern, self.inventory, re.DOTALL)
         return match[1] if match else None
 
@@ -65,8 +75,23 @@ def read_hdf4(
     return Hdf4Content(fields, **header, elements=elements)
 
 
+def describe_hdf4(path: PathLike) -> Hdf4Content:
+    """The file's attributes and the shapes of its fields."""
+    elements = read_index(path)
+    try:
+        found = Directory(path, elements)
+    except UnusualLayoutError:
+        return read_hdf4(path)
+    return Hdf4Content({}, {}, found.attributes, found.shapes, {}, {}, {}, elements, found)
+
+
 def read_fields_of(path: PathLike, described: Hdf4Content, names: Iterable[str]) -> Hdf4Content:
-    """Add fields to what `read_hdf4` gave. Damage to the file's other fields is not looked for."""
+    """Add fields to a description. Damage to the file's other fields is not looked for."""
+    names = list(names)
+    if described.directory is not None:
+        with suppress(UnusualLayoutError):
+            fields, attributes, dimensions = described.directory.read(names, _most_values(path))
+            return replace(described, fields=fields, attributes=attributes, dimensions=dimensions)
     header, fields = _ask(path, names, {"only_fields": True})
     deflated = [values for name, values in fields.items() if name not in header["plain"]]
     if not match_checksums(path, described.elements, deflated):
@@ -78,9 +103,12 @@ def _ask(
     path: PathLike, names: Iterable[str], request: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     usual = {"fields": sorted(names), "rows": None, "grids": [], "columns": [], "only_fields": False}
-    most_values = max(ALWAYS_BELIEVED_VALUES, BEST_COMPRESSION * os.path.getsize(path) // 2)
     with _plain_name(path) as name:
-        return ask_worker(usual | request | {"path": name, "most_values": most_values}, path)
+        return ask_worker(usual | request | {"path": name, "most_values": _most_values(path)}, path)
+
+
+def _most_values(path: PathLike) -> int:
+    return max(ALWAYS_BELIEVED_VALUES, BEST_COMPRESSION * os.path.getsize(path) // 2)
 
 
 @contextmanager

@@ -37,7 +37,7 @@ def read_index(path: PathLike) -> np.recarray:
                 raise truncated
             blocks.append(descriptors)
     elements = np.frombuffer(b"".join(blocks), _DESCRIPTOR)
-    elements = elements[(elements["tag"] != _UNUSED_TAG) & (elements["offset"] >= 0)]
+    elements = elements.compress((elements["tag"] != _UNUSED_TAG) & (elements["offset"] >= 0))
     if (elements["offset"].astype(np.int64) + elements["length"] > size).any():
         raise truncated
     return elements.view(np.recarray)

@@ -67,12 +67,8 @@ def _read(request: dict[str, Any]) -> tuple[dict[str, Any], list[np.ndarray]]:
 
 def _describe(file: Any) -> dict[str, Any]:
     n_fields, n_attributes = file.info()
-    attributes = _attributes(file, n_attributes)
-    # Long metadata continues in CoreMetadata.1 and so on; the capitals vary between products.
-    parts = {key.lower(): text for key, text in attributes.items()}
     return {
-        "inventory": "".join(str(parts[key]) for key in sorted(parts) if key.startswith("coremetadata")),
-        "file_attributes": attributes,
+        "file_attributes": _attributes(file, n_attributes),
         "shapes": dict(_name_and_shape(file.select(index)) for index in range(n_fields)),
     }
 

@@ -28,7 +28,7 @@ _POSITION = re.compile(r"lat(itude)?|lon(gitude)?|[xy]dim|scan_start_time|time",
 
 
 def hdf4_dataset(path: PathLike, header: Hdf4Content, selection: Selection) -> xr.Dataset:
-    """`header` is what `read_hdf4` gave with no fields."""
+    """`header` is what `describe_hdf4` gave."""
     attrs: dict[str, Any] = {key: value for key in _INVENTORY if (value := header.metadata(key))}
     attrs |= {"container": "HDF4"} | {
         key: each for key, each in header.file_attributes.items() if len(str(each)) < 1000
@@ -52,7 +52,7 @@ def hdf4_dataset(path: PathLike, header: Hdf4Content, selection: Selection) -> x
         (each for name, each in contents.variables.items() if not _POSITION.fullmatch(name)),
         key=lambda each: len(each.shape),
     )
-    if len(times := orbit_times(attrs)) and len(first.shape) == 3:
+    if "Orbit_time_stamp" in attrs and len(first.shape) == 3 and len(times := orbit_times(attrs)):
         if len(times) != first.shape[0]:
             raise InputError(
                 f"{path}: Orbit_time_stamp lists {len(times)} orbits, but the file holds {first.shape[0]}"

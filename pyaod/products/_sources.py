@@ -16,7 +16,7 @@ from pyaod.errors import InputError
 from pyaod.grids._boxes import Bounds
 from pyaod.grids._dataset import open_gridded, standardise
 from pyaod.grids._geotiff import open_geotiff_dataset
-from pyaod.io._hdf4 import read_hdf4
+from pyaod.io._hdf4 import describe_hdf4
 from pyaod.io._inputs import list_files, unwrap
 from pyaod.io._table_format import TableFormat
 from pyaod.io._text import container
@@ -163,7 +163,7 @@ def _fields(source: Source, selection: Selection) -> Iterator[Field]:
 
 
 def _hdf4_fields(path: PathLike, selection: Selection) -> Iterator[Field]:
-    header = read_hdf4(path)
+    header = describe_hdf4(path)
     if parse_name(file_name(path), path) or parse_name(header.metadata("LOCALGRANULEID") or "", path):
         for field in dataset_fields(read_misr_aod(path), str(path), selection):
             yield replace(field, product="NASA MISR", reading=replace(field.reading, product="NASA MISR"))
