@@ -6,7 +6,7 @@ import typer
 
 from pyaod._suffixes import NETCDF, TABLE, check_suffix
 from pyaod.cli import _table_options as tables
-from pyaod.cli._arguments import Seed, check_outputs
+from pyaod.cli._arguments import Seed, Skipped, check_outputs
 from pyaod.cli._cube_options import Variable
 from pyaod.cli._progress import progress_bar
 from pyaod.errors import InputError
@@ -64,7 +64,7 @@ def debias(
     check_suffix(output, NETCDF)
     check_suffix(cross_validate, TABLE)
     check_outputs([output, cross_validate], [cube, pairs, *files])
-    has_heights = True
+    has_heights, skipped = True, Skipped()
     if cube is not None:
         with open_gridded(cube) as dataset:
             wavelength = wavelength or Cube(dataset, variable).array.attrs.get("wavelength_nm")
@@ -77,7 +77,15 @@ def debias(
         assert cube is not None
         if wavelength is None:
             raise InputError(f"{cube}: does not say its wavelength; give --wavelength")
-        stations = io.read_aeronet(files, float(wavelength), min_level=min_level, table_format=table_format)
+        with progress_bar() as progress:
+            stations = io.read_aeronet(
+                files,
+                float(wavelength),
+                min_level=min_level,
+                table_format=table_format,
+                progress=progress,
+                on_error=skipped,
+            )
         table = imputation.pair_with_stations(cube, stations, variable=variable, radius=radius)
     if output is not None and "elevation" in table and not has_heights:
         warnings.warn(f"{cube}: has no {elevation!r}, so the correction does without heights", stacklevel=1)
@@ -97,3 +105,4 @@ def debias(
                 cube, correction, variable=variable, elevation=elevation, output=output, progress=progress
             )
         print(f"Wrote {output}")
+    skipped.finish()

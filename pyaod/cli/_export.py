@@ -6,6 +6,7 @@ import typer
 
 from pyaod.cli import _table_options as tables
 from pyaod.cli._arguments import Skipped, check_outputs
+from pyaod.cli._progress import progress_bar
 
 if TYPE_CHECKING:
     from pyaod.io import Hints, TableFormat
@@ -35,19 +36,21 @@ def export(
     from pyaod import io, plot
 
     check_outputs([output], inputs=[file, *(aeronet or ())])
-    sites = io.read_aeronet(aeronet, table_format=table_format) if aeronet else None
     skipped = Skipped()
-    plot.export(
-        file,
-        output,
-        variable=variable,
-        time=time,
-        bounds=tables.parse_bounds(bounds),
-        best_quality=best_quality,
-        sites=sites,
-        table_format=table_format,
-        hints=hints,
-        on_error=skipped,
-    )
+    sites = io.read_aeronet(aeronet, table_format=table_format, on_error=skipped) if aeronet else None
+    with progress_bar() as progress:
+        plot.export(
+            file,
+            output,
+            variable=variable,
+            time=time,
+            bounds=tables.parse_bounds(bounds),
+            best_quality=best_quality,
+            sites=sites,
+            table_format=table_format,
+            hints=hints,
+            progress=progress,
+            on_error=skipped,
+        )
     print(f"Wrote {output}")
     skipped.finish()

@@ -7,6 +7,7 @@ import typer
 
 from pyaod.cli import _table_options as tables
 from pyaod.cli._arguments import Skipped, check_outputs, input_files, parse_list
+from pyaod.cli._progress import progress_bar
 from pyaod.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _KINDS = {
     "sizes": ("aeronet",),
     "fused": ("time", *_STYLE),
     "variogram": (),
-    "calibration": ("time",),
+    "calibration": ("time", *_STYLE),
 }
 
 
@@ -126,9 +127,11 @@ def plot(
     if kind == "map":
         pictures.plot_result(file, output, truth, variable=variable, time=time, **reading)
     elif kind == "periods":
-        pictures.plot_periods(
-            input_files([file], [output]), output, variable=variable, time=time, on_error=skipped, **reading
-        )
+        files = input_files([file], [output])
+        with progress_bar() as progress:
+            pictures.plot_periods(
+                files, output, variable=variable, time=time, progress=progress, on_error=skipped, **reading
+            )
     elif kind == "difference":
         if not (minus or minus_variable or minus_time):
             raise InputError("a difference needs --minus FILE, --minus-variable or --minus-time")
@@ -143,18 +146,21 @@ def plot(
     elif kind == "fused":
         pictures.plot_fused(file, output, time=time, style=style)
     elif kind == "series" and _table_kind(file, table_format) != "scatter":
-        pictures.plot_stations(
-            file,
-            output,
-            site=site,
-            aeronet=aeronet,
-            position=hints.position,
-            title=title,
-            limits=ends,
-            table_format=table_format,
-        )
+        with progress_bar() as progress:
+            pictures.plot_stations(
+                file,
+                output,
+                site=site,
+                aeronet=aeronet,
+                position=hints.position,
+                title=title,
+                limits=ends,
+                table_format=table_format,
+                progress=progress,
+                on_error=skipped,
+            )
     elif kind == "calibration":
-        pictures.plot_calibration(file, output, time=time)
+        pictures.plot_calibration(file, output, time=time, style=style)
     elif kind == "variogram":
         pictures.plot_variogram(file, output)
     elif kind == "sizes":

@@ -126,7 +126,10 @@ def extract(
                 parts.append(sums | {"series": number * len(places.names) + sums.pop("site")})
     for text, name in doubts.items():
         report_guess(name, text)
-    rows = _join(parts, min_count)
+    rows = _join(parts)
+    largest = rows.groupby(rows["series"] % len(places.names))["count"].max()
+    too_few = np.isin(np.arange(len(places.names)), largest.index[largest < min_count])
+    rows = rows[rows["count"] >= min_count].reset_index(drop=True)
     offset = solar_offset(places.longitude[rows["series"].to_numpy() % len(places.names)])
     local = rows["time"] + offset * rows["end"].isna().to_numpy()
     if length is not None and length.solar:
@@ -134,7 +137,7 @@ def extract(
     # A date with no end is read as a day of solar time, which will not do if an overpass has another date.
     other_date = (local.dt.floor("D") != rows["time"].dt.floor("D")) & local.notna()
     needs_end = period is not None and bool(other_date.any())
-    if subset.start or subset.end or subset.months:
+    if is_dated := bool(subset.start or subset.end or subset.months):
         rows = rows[during(subset, rows["time"].to_numpy())]
     if period is not None and len(rows):
         periods = Periods(period, rows["time"].to_numpy(), origin_of(subset))
@@ -144,19 +147,25 @@ def extract(
             )
         rows = by_period(rows, periods)
     table = _layout(rows, places, list(kinds), needs_end)
-    _explain_absences(table, places, reach, files, selection)
+    if too_few.any():
+        warnings.warn(
+            f"{too_few.sum():,} of {len(too_few):,} {places.kind}(s) never have the least count of "
+            f"{min_count:,} pixels {reach}: {places.listed(too_few)}",
+            stacklevel=2,
+        )
+    absent = ~pd.Index(places.names).isin(table["site"]) & ~too_few
+    _explain_absences(absent, places, reach, files, selection, is_dated)
     return table
 
 
-def _join(parts: list[Sums], min_count: int) -> pd.DataFrame:
+def _join(parts: list[Sums]) -> pd.DataFrame:
     if not parts:
         types = dict.fromkeys(("time", "start", "end"), "datetime64[ns]") | dict.fromkeys(
             ("series", "count"), "int64"
         )
         return pd.DataFrame(columns=[*types, "aod", "sd"], dtype=float).astype(types)
     names = [name for name in parts[0] if name != "site"]
-    rows = by_overpass(pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in names}))
-    return rows[rows["count"] >= min_count].reset_index(drop=True)
+    return by_overpass(pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in names}))
 
 
 def _layout(rows: pd.DataFrame, places: Sites, kinds: list[_Kind], needs_end: bool) -> pd.DataFrame:
@@ -191,9 +200,8 @@ def _layout(rows: pd.DataFrame, places: Sites, kinds: list[_Kind], needs_end: bo
 
 
 def _explain_absences(
-    table: pd.DataFrame, places: Sites, reach: Reach, files: list[Source], selection: Selection
+    absent: np.ndarray, places: Sites, reach: Reach, files: list[Source], selection: Selection, is_dated: bool
 ) -> None:
-    absent = ~pd.Index(places.names).isin(table["site"])
     if not absent.any():
         return
     advice = ""
@@ -205,7 +213,7 @@ def _explain_absences(
                 f"no site is on the maps, but {places.listed(swapped)} would be if latitude and "
                 "longitude were swapped"
             )
-        if (absent & covered).any() and reach.window is None:
+        if (absent & covered).any() and reach.radius_km and not is_dated:
             advice = "; if the pixels are larger than that, take --nearest"
         elif not covered.any():
             advice = "; they seem to lie outside the maps"
@@ -213,10 +221,10 @@ def _explain_absences(
             advice += (
                 f"; are the latitude and longitude of {places.listed(absent & swapped & ~covered)} swapped?"
             )
-    kind = "region" if places.regions else "site"
+    quality, dates = " of the best quality" * selection.best_quality, " at the chosen dates" * is_dated
     warnings.warn(
-        f"{absent.sum():,} of {len(absent):,} {kind}(s) have no pixel with a value {reach}: "
-        f"{places.listed(absent)}{advice}",
+        f"{absent.sum():,} of {len(absent):,} {places.kind}(s) have no pixel with a value{quality} "
+        f"{reach}{dates}: {places.listed(absent)}{advice}",
         stacklevel=3,
     )
 

@@ -35,6 +35,10 @@ class Sites:
     longitude: np.ndarray
     regions: list[Region] | None = None
 
+    @property
+    def kind(self) -> str:
+        return "region" if self.regions else "site"
+
     def listed(self, chosen: np.ndarray) -> str:
         names = [str(name)[:40] for name in self.names[chosen]]
         return ", ".join(names[:10]) + (f" and {len(names) - 10:,} more" if len(names) > 10 else "")

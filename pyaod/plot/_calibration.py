@@ -10,17 +10,28 @@ from matplotlib.ticker import FuncFormatter
 
 from pyaod._files import PathLike
 from pyaod._sphere import EARTH_RADIUS_KM
+from pyaod.grids._boxes import nearest_turn, width_of
 from pyaod.grids._periods import parse_date
+from pyaod.plot._coasts import draw_coasts
 from pyaod.plot._figure import finish, panel_grid
 from pyaod.plot._frame import _format_longitude
+from pyaod.plot._style import MapStyle
 from pyaod.retrieval._calibration import Calibration, count_overpasses, open_calibration, unwrapped
 from pyaod.sensors._instrument import BLUE, RED
 
 
 def plot_calibration(
-    calibration: Calibration | PathLike, path: PathLike | None = None, time: str | None = None
+    calibration: Calibration | PathLike,
+    path: PathLike | None = None,
+    time: str | None = None,
+    *,
+    style: MapStyle | None = None,
 ) -> Figure:
-    """Draw each place's offsets in blue and red, and its weight, in the month of `time` or the best known."""
+    """Draw each place's offsets in blue and red, and its weight, in the month of `time` or the best known.
+
+    The colours and limits of `style` are those of the offsets.
+    """
+    style = style or MapStyle()
     calibration = calibration if isinstance(calibration, Calibration) else open_calibration(calibration)
     content = calibration.to_dataset()
     month = int(content["weight"].mean("place").to_numpy().argmax())
@@ -36,8 +47,14 @@ def plot_calibration(
     )
     corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * half
     outlines = np.c_[longitude, latitude][:, None] + corners / np.c_[shrink, np.ones(len(shrink))][:, None]
-    width, height = np.ptp(outlines.reshape(-1, 2), axis=0) * [shrink.mean(), 1]
-    aspect = float(np.clip(height / width, 0.3, 2))
+    margin = 0.03 * np.ptp(outlines, axis=(0, 1))
+    west, south = outlines.min(axis=(0, 1)) - margin
+    east, north = outlines.max(axis=(0, 1)) + margin
+    if style.bounds is not None:
+        west, south, _, north = style.bounds
+        east = west + width_of(style.bounds)
+        outlines[..., 0] += (nearest_turn(longitude, (west + east) / 2) - longitude)[:, None]
+    aspect = float(np.clip((north - south) / (east - west) / np.cos(np.radians(south + north) / 2), 0.3, 2))
 
     offset = content["surface_offset"].to_numpy()
     limit = max(float(np.quantile(abs(offset[:, [BLUE, RED]]), 0.99)), 0.002)
@@ -45,9 +62,8 @@ def plot_calibration(
         (
             f"Surface less the prior, {content['wavelength'].item(band):g} nm",
             offset[:, band],
-            "RdBu_r",
-            -limit,
-            limit,
+            style.colour_map or "RdBu_r",
+            *(style.limits or (-limit, limit)),
         )
         for band in (BLUE, RED)
     ]
@@ -60,16 +76,19 @@ def plot_calibration(
         # Without an edge, a place smaller than a dot of the picture would vanish.
         cells.set(linewidth=0.3, edgecolor="face", rasterized=True)
         axes.add_collection(cells)
-        axes.autoscale_view()
+        axes.set(xlim=(west, east), ylim=(south, north))
+        if style.coasts:
+            draw_coasts(axes)
         axes.set(title=title, facecolor="0.82", box_aspect=aspect, xlabel="longitude")
         axes.locator_params(nbins=5)
         axes.xaxis.set_major_formatter(FuncFormatter(_format_longitude))
         figure.colorbar(cells, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     panels[0].set_ylabel("latitude")
     about = content.attrs
-    figure.suptitle(
+    usual = (
         f"{about['sensor']} in {calendar.month_name[month + 1]}, "
         f"from {count_overpasses(about['overpasses'])}, "
         f"{about['time_coverage_start'][:10]} to {about['time_coverage_end'][:10]}"
     )
+    figure.suptitle(usual if style.title is None else style.title, wrap=True)
     return finish(figure, path)

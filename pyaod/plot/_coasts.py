@@ -81,7 +81,7 @@ def draw_coasts(axes: Axes) -> None:
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
     for kind, width, colour in (("countries", 0.35, "0.3"), ("gshhs", 0.4, "black")):
         # A pale edge keeps a line visible on dark colours.
-        halo = [withStroke(linewidth=width + 0.6, foreground="white", alpha=0.45)]
+        halo = [withStroke(linewidth=width + 0.6, foreground="white", alpha=0.75)]
         lines = LineCollection(lines_within(kind, west, south, east, north), colors=colour, linewidths=width)
         lines.set(path_effects=halo, zorder=1.5, gid=kind)
         axes.add_collection(lines, autolim=False)

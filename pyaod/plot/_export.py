@@ -13,6 +13,7 @@ import xarray as xr
 from pyaod import _limits as limits
 from pyaod._files import PathLike
 from pyaod._many import OnError, each_readable
+from pyaod._profile import Progress
 from pyaod._suffixes import GEOTIFF, KMZ, TABLE, suffix_of
 from pyaod.errors import InputError
 from pyaod.grids._boxes import Bounds, inside
@@ -42,13 +43,14 @@ def export(
     sites: pd.DataFrame | None = None,
     table_format: TableFormat | None = None,
     hints: Hints | None = None,
+    progress: Progress | None = None,
     on_error: OnError | None = None,
 ) -> None:
     """Write anything that `read_aod` reads as KMZ, GeoTIFF or a table, by the suffix of `path`.
 
     `variable`, `time`, `bounds`, `best_quality`, `table_format` and `hints` are as for `read_aod`. `sites`, a
     table such as `read_aeronet` gives, adds placemarks to a KMZ. A table of points becomes placemarks itself.
-    `on_error` is as for `extract`.
+    `progress` and `on_error` are as for `extract`.
     """
     suffix = suffix_of(path)
     if suffix not in _FORMATS:
@@ -58,17 +60,19 @@ def export(
     selection = select(variable, table_format, hints, best_quality=best_quality, time=time, bounds=bounds)
     parts = list(each_source(source))
     if len(parts) > 1 and on_error is not None and not all(map(_is_table, parts)):
-        parts = list(each_readable(parts, partial(_once_read, selection), "checking", None, on_error))
+        parts = list(each_readable(parts, partial(_once_read, selection), "checking", progress, on_error))
     if all(map(_is_table, parts)):
         if time is not None or suffix in GEOTIFF:
             raise InputError(
                 f"{path}: a table of points is exported whole, as .kmz or .csv; `pyaod grid` maps it"
             )
-        _export_tables(parts, path, selection, sites, on_error)
+        _export_tables(parts, path, selection, sites, progress, on_error)
         return
 
     def read(with_values: bool = True) -> Iterator[Field]:
-        for part in parts:
+        for done, part in enumerate(parts):
+            if progress is not None:
+                progress("exporting" if with_values else "laying out", done, len(parts))
             yield from read_fields(
                 part, replace(selection, with_values=with_values), is_one_of_many=len(parts) > 1
             )
@@ -126,6 +130,7 @@ def _export_tables(
     path: PathLike,
     selection: Selection,
     sites: pd.DataFrame | None,
+    progress: Progress | None,
     on_error: OnError | None,
 ) -> None:
     variable = selection.variable
@@ -146,7 +151,7 @@ def _export_tables(
             points[name] = column_as_aod(points[name].to_numpy(), str(part), name, selection.hints)
         return points
 
-    points = pd.concat(each_readable(parts, read, "reading", None, on_error), ignore_index=True)
+    points = pd.concat(each_readable(parts, read, "reading", progress, on_error), ignore_index=True)
     if selection.bounds is not None:
         points = points[
             inside(selection.bounds, points["longitude"].to_numpy(), points["latitude"].to_numpy(), False)

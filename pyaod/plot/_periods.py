@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from pyaod._files import PathLike
 from pyaod._guesses import report_guess
 from pyaod._many import OnError, each_readable
+from pyaod._profile import Progress
 from pyaod.errors import InputError
 from pyaod.grids._boxes import box_around
 from pyaod.grids._raster import outlines_of_extent
@@ -40,12 +41,13 @@ def plot_periods(
     style: MapStyle | None = None,
     table_format: TableFormat | None = None,
     hints: Hints | None = None,
+    progress: Progress | None = None,
     on_error: OnError | None = None,
 ) -> Figure:
     """Draw up to 36 maps in order of time, in one frame and on one colour scale.
 
     The arguments are as for `plot_result`. `time` may be a range, such as "2022-01/2022-06".
-    `on_error` is as for `extract`.
+    `progress` and `on_error` are as for `extract`.
     """
     style, files = style or MapStyle(), list_sources(sources)
     options = {"time": time, "best_quality": best_quality, "near": style.bounds, "apart": True}
@@ -55,7 +57,7 @@ def plot_periods(
         is_one_of_many = len(files) > 1 or part is not files[0]
         return list(islice(read_fields(part, selection, is_one_of_many), MOST_PANELS + 1))
 
-    every = chain.from_iterable(each_readable(files, read, "reading", None, on_error, unpack))
+    every = chain.from_iterable(each_readable(files, read, "reading", progress, on_error, unpack))
     fields = [within_frame(field, style) for field in islice(every, MOST_PANELS + 1)]
     if not 0 < len(fields) <= MOST_PANELS:
         too_many = f"there are more than {MOST_PANELS} maps; choose with --time FIRST/LAST"

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -10,15 +11,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pyaod._files import PathLike
+from pyaod._many import OnError
+from pyaod._profile import Progress
 from pyaod._sphere import EARTH_RADIUS_KM, unit_vectors
 from pyaod.errors import InputError
 from pyaod.grids._intervals import infer_intervals
 from pyaod.grids._periods import DAY
 from pyaod.io import TableFormat, read_aeronet, read_points
+from pyaod.io._inputs import unwrap
+from pyaod.io._points import find_point_table
 from pyaod.plot._figure import MEASURED_COLOUR, RETRIEVED_COLOUR, finish
 from pyaod.validation._ground import shift_table
 
 _MOST_SITES = 6
+_COLOURS = (RETRIEVED_COLOUR, "#009e73", "#cc79a7", "#56b4e9", "0.2", "#e69f00")
+_LETTERS_ACROSS = 120
 _Z_90 = 1.645
 # As far as a photometer may be from the pixels that it is matched with.
 _NEAR_KM = 25
@@ -36,6 +43,8 @@ def plot_stations(
     title: str | None = None,
     limits: tuple[float, float] | None = None,
     table_format: TableFormat | None = None,
+    progress: Progress | None = None,
+    on_error: OnError | None = None,
 ) -> Figure:
     """Draw stations' AOD against time, with a band that holds 90 % of its error.
 
@@ -55,13 +64,22 @@ def plot_stations(
     limits : (low, high), optional
         Of the axis of AOD.
     table_format : TableFormat, optional
+    progress, on_error : callable, optional
+        As for `extract`, for the files of measurements.
     """
-    table = series if isinstance(series, pd.DataFrame) else read_points(series, table_format=table_format)
+    table = series if isinstance(series, pd.DataFrame) else _read(series, table_format or TableFormat())
     if missing := [name for name in ("site", "time", "aod") if name not in table]:
         raise InputError(f"a station's series needs the column {missing[0]!r}")
-    stated = table["wavelength"].dropna() if "wavelength" in table else ()
+    stated = table["wavelength"].value_counts().index if "wavelength" in table else ()
     wavelength = float(next(iter(stated), 0) or table.attrs.get("wavelength_nm") or 550)
     table = table.dropna(subset=["time", "aod"]).sort_values("time")
+    table["label"] = table["product"].fillna("satellite").astype(str) if "product" in table else "satellite"
+    # Where the wavelengths differ, the legend gives them and the axis does not.
+    at_nm = f" at {wavelength:g} nm"
+    on_axis, in_legend = ("", at_nm) if len(stated) > 1 else (at_nm, "")
+    if in_legend:
+        table["label"] += [f" at {nm:g} nm" if nm > 0 else "" for nm in table["wavelength"]]
+    colours = dict(zip(table["label"].value_counts().index, cycle(_COLOURS)))
     counts = table["site"].astype(str).value_counts()
     names = [name for name in counts.index if site is None or name.casefold() == site.casefold()]
     if not names:
@@ -76,7 +94,14 @@ def plot_stations(
     measured = None
     if aeronet is not None:
         if not isinstance(aeronet, pd.DataFrame):
-            aeronet = read_aeronet(aeronet, wavelength, position=position, table_format=table_format)
+            aeronet = read_aeronet(
+                aeronet,
+                wavelength,
+                position=position,
+                table_format=table_format,
+                progress=progress,
+                on_error=on_error,
+            )
         measured = shift_table(aeronet, wavelength)
 
     names = sorted(names[:_MOST_SITES])
@@ -84,12 +109,12 @@ def plot_stations(
     grid = figure.subplots(len(names), squeeze=False, sharex=True)[:, 0]
     for axes, name in zip(grid, names, strict=True):
         rows = table[table["site"].astype(str) == name]
-        parts = rows.groupby("product") if "product" in rows else [("satellite", rows)]
-        for number, (label, part) in enumerate(parts):
-            _draw(axes, part, str(label), RETRIEVED_COLOUR if number == 0 else f"C{number + 1}")
+        for label, colour in colours.items():
+            if len(part := rows[rows["label"] == label]):
+                _draw(axes, part, label, colour)
         if measured is not None:
-            _draw_measured(axes, rows, measured, name)
-        axes.set(title=name, ylabel=f"AOD at {wavelength:g} nm", ylim=limits)
+            _draw_measured(axes, rows, measured, name, f"sun photometer{in_legend}")
+        axes.set(title=name, ylabel=f"AOD{on_axis}", ylim=limits)
         axes.grid(axis="y", color="0.9")
         axes.set_axisbelow(True)
     locator = dates.AutoDateLocator()
@@ -103,12 +128,28 @@ def plot_stations(
         for axes in grid
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(
-        handles.values(), handles, loc="outside lower center", ncols=min(4, len(handles)), frameon=False
+    n_columns = max(1, min(4, _LETTERS_ACROSS // (6 + max(map(len, handles)))))
+    legend = figure.legend(
+        handles.values(), handles, loc="outside lower center", ncols=n_columns, frameon=False
     )
+    # The small, pale marks of a long series could not be seen alone.
+    for line in legend.get_lines():
+        line.set(markersize=4, alpha=1)
     if title:
-        figure.suptitle(title)
+        figure.suptitle(title, wrap=True)
     return finish(figure, path)
+
+
+def _read(path: PathLike, form: TableFormat) -> pd.DataFrame:
+    """With the column of products, which `read_points` leaves out because it is text."""
+    parts = []
+    for file in unwrap(path):
+        points, stored = read_points(file, table_format=form), find_point_table(file, [], form)
+        if "product" in stored.columns:
+            at = stored.columns.index("product")
+            points["product"] = stored.load([], [at])[at].reset_index(drop=True)
+        parts.append(points)
+    return pd.concat(parts, ignore_index=True)
 
 
 def _spans(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -159,7 +200,7 @@ def _draw(axes: Axes, rows: pd.DataFrame, label: str, colour: str) -> None:
     )
 
 
-def _draw_measured(axes: Axes, rows: pd.DataFrame, measured: pd.DataFrame, name: str) -> None:
+def _draw_measured(axes: Axes, rows: pd.DataFrame, measured: pd.DataFrame, name: str, label: str) -> None:
     if {"latitude", "longitude"} <= set(rows):
         own = unit_vectors(*rows[["latitude", "longitude"]].iloc[0])
         km = (
@@ -194,4 +235,4 @@ def _draw_measured(axes: Axes, rows: pd.DataFrame, measured: pd.DataFrame, name:
         "zorder": 3.5 if few else 2,
         "rasterized": not few,
     }
-    axes.plot(times, aod, "D", color=MEASURED_COLOUR, mew=0, label="sun photometer", **style)
+    axes.plot(times, aod, "D", color=MEASURED_COLOUR, mew=0, label=label, **style)

@@ -153,6 +153,11 @@ def test_the_commands(stack, calibration, tmp_path, capsys):
     assert_allclose(pyaod.open_result(result)["aod"], expected["aod"], atol=1e-6)
     assert main(["plot", output, "-o", str(tmp_path / "calibration.png")]) == 0
     assert (tmp_path / "calibration.png").stat().st_size > 20_000
+    figure = pyaod.plot.plot_calibration(
+        output, style=pyaod.plot.MapStyle(bounds=(-75, 40, -69, 44), title="Coast")
+    )
+    assert figure.get_suptitle() == "Coast" and figure.axes[0].get_xlim() == (-75, -69)
+    assert any(each.get_gid() == "gshhs" and each.get_segments() for each in figure.axes[0].collections)
 
     photometer(stack[:3], (6, 6)).to_csv(tmp_path / "first.csv", index=False)
     photometer(stack[3:6], (6, 6)).to_csv(tmp_path / "second.csv", index=False)

@@ -215,6 +215,38 @@ def test_doubtful_sites_get_a_clear_message(folder, rows, status, message, capsy
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--start 2020-01-01", "within 25 km at the chosen dates: A, B, C, D"),
+        ("--months 7", "within 25 km at the chosen dates: A, B, C, D"),
+        ("--min-count 50", "never have the least count of 50 pixels within 25 km: A, B, C, D"),
+    ],
+)
+def test_the_option_that_left_nothing_is_named(folder, options, message, capsys):
+    assert run(f"extract days --sites sites.csv {options} -o out.csv") == 0
+    (line,) = (text for text in capsys.readouterr().err.splitlines() if "site(s)" in text)
+    assert line.endswith(message)
+
+
+@pytest.mark.parametrize(("name", "output"), [("export", "out.csv"), ("plot_periods", "out.png")])
+def test_a_folder_reports_its_progress(folder, name, output):
+    steps = set()
+    getattr(pyaod.plot, name)("days", output, progress=lambda _, *step: steps.add(step))
+    assert steps == {(done, 4) for done in range(4)}
+
+
+def test_a_later_map_has_the_pixels_that_the_first_lacked():
+    maps = [
+        grid(values=np.where(0.05 * day < RANKS, np.nan, RANKS), time=[f"2019-03-0{day} 03:00"])
+        for day in (1, 9, 3)
+    ]
+    together = pyaod.extract(maps, (36, 140), 300)
+    apart = pd.concat([pyaod.extract(each, (36, 140), 300) for each in maps]).sort_values("time")
+    assert together["count"].nunique() > 1
+    assert_allclose(together[["aod", "count"]], apart[["aod", "count"]])
+
+
 def test_a_swap_that_stays_in_range_is_found():
     with pytest.raises(InputError, match="Delhi would be if latitude and longitude were swapped"):
         pyaod.extract(grid().assign_coords(lon=np.arange(76.0, 81)), {"Delhi": (78, 36)})

@@ -80,6 +80,11 @@ def test_the_command_pairs_and_corrects_a_cube(command):
     assert command(*arguments, "--wavelength", 550)[0] == 0
     result = xr.load_dataset("out.nc").isel(lat=1, lon=1)
     np.testing.assert_allclose(result["truth_corrected"], 0.8 * result["truth"], atol=0.003)
+    with open("login.csv", "w") as file:
+        file.write("<html>Please log in</html>")
+    status, text = command(*arguments[:-1], "again.nc", "--wavelength", 550, "--aeronet", "login.csv")
+    assert status == 2 and "(skipped)" in text
+    xr.testing.assert_equal(xr.load_dataset("again.nc"), xr.load_dataset("out.nc"))
 
 
 def test_real_pairs(command, data_folder):

@@ -1,5 +1,7 @@
 """Coasts, frames and colours; several periods; differences; stations' series."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +15,7 @@ from pyaod import InputError
 from pyaod.io._hdf4 import read_hdf4
 from pyaod.plot import MapStyle, plot_difference, plot_periods, plot_result, plot_stations
 from pyaod.plot._figure import finish
-from tests.products.files import grid
+from tests.products.files import grid, run
 
 MONTHS = pd.date_range("2019-01-01", periods=5, freq="MS")
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -104,3 +106,27 @@ def test_a_series_has_its_band_and_the_photometers_means_over_its_periods():
     band = axes.collections[0].get_paths()[0].vertices[:, 1]
     assert_allclose([band.min(), band.max()], [0.2355, 0.5645])
     assert_no_text_is_cut_or_covered(figure)
+
+
+def test_a_file_of_several_products_gives_each_its_line_colour_and_wavelength():
+    rows = [("A", "MAIAC", 470), ("A", "MODIS", 550), ("B", "MODIS", 550)]
+    series = pd.DataFrame(rows, columns=["site", "product", "wavelength"]).merge(
+        pd.DataFrame({"time": MONTHS}), how="cross"
+    )
+    series.assign(latitude=36, longitude=140, aod=0.3, aod_sd=0.1, count=1).to_csv("series.csv", index=False)
+    figure = plot_stations("series.csv")
+    first, second = ({line.get_label(): line.get_color() for line in axes.lines} for axes in figure.axes)
+    assert set(first) == {"MAIAC at 470 nm", "MODIS at 550 nm"} and len(set(first.values())) == 2
+    assert second.items() < first.items()
+    assert figure.axes[0].get_ylabel() == "AOD"
+    assert_no_text_is_cut_or_covered(figure)
+
+
+def test_a_bad_file_of_measurements_is_skipped(capsys):
+    place = {"site": "A", "latitude": 36.0, "longitude": 140.0, "time": MONTHS}
+    pd.DataFrame(place | {"aod": 0.4, "aod_sd": 0.1, "count": 1}).to_csv("series.csv", index=False)
+    Path("sun").mkdir()
+    pd.DataFrame(place | {"aod_550": 0.3}).to_csv("sun/a.csv", index=False)
+    Path("sun/b.csv").write_text("<html>Please log in</html>")
+    assert run("plot series.csv --aeronet sun -o series.png") == 2
+    assert "b.csv" in capsys.readouterr().err and Path("series.png").exists()
