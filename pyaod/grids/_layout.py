@@ -52,22 +52,12 @@ class Layout:
             len(spans[0]) * len(spans[1]), source_name(self.dataset), "choose a region with --bounds"
         )
         own = [dim for dim in self.dims if dim in variable.dims]
-
-        def part(axis: int) -> np.ndarray:
-            if axis == len(own):
-                values = variable.isel(key).values
-                return values.T if own != [dim for dim in variable.dims if dim in own] else values
-            pieces = []
-            for run in _runs(spans[self.dims.index(own[axis])]):
-                key[own[axis]] = run
-                pieces.append(part(axis + 1))
-            return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis)
-
+        runs = [list(_runs(spans[self.dims.index(dim)])) for dim in own]
         shape = [len(span) for span in spans]
         present = [
             size if dim in own else 1 for size, dim in zip(shape, (*self.dims, None, None), strict=False)
         ]
-        return np.broadcast_to(part(0).reshape(present), shape)
+        return np.broadcast_to(_joined(variable, key, own, runs).reshape(present), shape)
 
     def moves_along(self, dim: Hashable | None) -> bool:
         """Whether each map of a series has its own cells, as swaths that were stacked do."""
@@ -128,6 +118,18 @@ class Layout:
         )
         steps, errors = steps[np.isfinite(steps)], errors[np.isfinite(errors)]
         return bool(steps.size and errors.size and errors.max() < 0.01 * steps.max())
+
+
+def _joined(
+    variable: xr.Variable, key: dict[Hashable, int | slice], dims: list[Hashable], runs: list[list[slice]]
+) -> np.ndarray:
+    """Not a closure: one that calls itself keeps a file's arrays until the next full collection."""
+    if not runs:
+        values = variable.isel(key).values
+        return values.T if dims != [dim for dim in variable.dims if dim in dims] else values
+    axis = len(dims) - len(runs)
+    pieces = [_joined(variable, key | {dims[axis]: run}, dims, runs[1:]) for run in runs[0]]
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis)
 
 
 def _runs(indices: np.ndarray) -> list[slice]:

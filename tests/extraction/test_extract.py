@@ -1,3 +1,4 @@
+import gc
 import json
 import shutil
 from pathlib import Path
@@ -12,6 +13,7 @@ from pyhdf.SD import SD
 
 import pyaod
 from pyaod import InputError
+from pyaod.grids._layout import Layout
 from pyaod.io import read_aod
 from tests.grids.test_places import kilometres
 from tests.io.examples import example_result
@@ -245,6 +247,19 @@ def test_a_later_map_has_the_pixels_that_the_first_lacked():
     apart = pd.concat([pyaod.extract(each, (36, 140), 300) for each in maps]).sort_values("time")
     assert together["count"].nunique() > 1
     assert_allclose(together[["aod", "count"]], apart[["aod", "count"]])
+
+
+def test_no_file_waits_for_the_garbage_collector(folder):
+    def count():
+        return sum(isinstance(each, Layout) for each in gc.get_objects())
+
+    gc.disable()
+    try:
+        before = count()
+        pyaod.extract("days", "sites.csv")
+        assert count() == before
+    finally:
+        gc.enable()
 
 
 def test_a_swap_that_stays_in_range_is_found():
