@@ -22,17 +22,29 @@ OPENMP_PROBE = "#include <omp.h>\nint probe() { return omp_get_max_threads(); }\
 
 # What each module of pyaod/_kernels/ is built from, within csrc/. The C library has the sources of _core,
 # which csrc/CMakeLists.txt lists too. The slowest to compile come first.
+LIBRARY_FOLDERS = (
+    "scene_wide",
+    "hierarchical",
+    "surfaces",
+    "problem",
+    "table",
+    "result",
+    "infra",
+    "driver",
+    "capi",
+)
 SOURCES = {
-    "_core": ["hierarchical/*.cpp", "table/*.cpp", "capi/*.cpp"],
+    "_core": [f"{folder}/*.cpp" for folder in LIBRARY_FOLDERS],
+    "_named": [f"{folder}/*.cpp" for folder in ("binding", *LIBRARY_FOLDERS)],
     "_bar": ["bar/*.cpp", "table/aod_axis.cpp"],
     "_dark_target": ["dark_target/*.cpp"],
     "_geostatistics": ["geostatistics/*.cpp"],
 }
 
 LIBRARY = "libpyaod.dylib" if sys.platform == "darwin" else "libpyaod.so"
-HEADER = "csrc/include/pyaod.h"
+HEADERS = "pyaod.h", "pyaod.f90"
 # Within the package.
-LIBRARY_PLACE, HEADER_PLACE = f"_c_library/lib/{LIBRARY}", "_c_library/include/pyaod.h"
+LIBRARY_PLACE, HEADER_PLACES = f"_c_library/lib/{LIBRARY}", [f"_c_library/include/{name}" for name in HEADERS]
 
 
 def is_set(name: str) -> bool:
@@ -105,7 +117,7 @@ class BuildKernels(build_ext):
         """From the objects that the module _core was just linked from."""
         objects = self.compiler.object_filenames(sources_of("_core"), output_dir=self.build_temp)
         package = Path(self.build_lib, "pyaod")
-        for place in (LIBRARY_PLACE, HEADER_PLACE):
+        for place in (LIBRARY_PLACE, *HEADER_PLACES):
             (package / place).parent.mkdir(parents=True, exist_ok=True)
         # Not the compiler's own link step, which on macOS makes a bundle that no program can link to.
         if sys.platform == "darwin":
@@ -115,11 +127,12 @@ class BuildKernels(build_ext):
         flags = [*kind, *self.link_flags, *(f"-l{name}" for name in self.system_libraries)]
         flags += os.environ.get("LDFLAGS", "").split()
         self.spawn([*self.compiler.compiler_cxx, *objects, *flags, "-o", str(package / LIBRARY_PLACE)])
-        self.copy_file(HEADER, str(package / HEADER_PLACE))
+        for name, place in zip(HEADERS, HEADER_PLACES, strict=True):
+            self.copy_file(f"csrc/include/{name}", str(package / place))
 
     def copy_extensions_to_source(self) -> None:
         super().copy_extensions_to_source()
-        for place in (LIBRARY_PLACE, HEADER_PLACE):
+        for place in (LIBRARY_PLACE, *HEADER_PLACES):
             Path("pyaod", place).parent.mkdir(exist_ok=True)
             self.copy_file(str(Path(self.build_lib, "pyaod", place)), str(Path("pyaod", place)))
 

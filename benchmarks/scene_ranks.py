@@ -1,7 +1,8 @@
 """Simulation-based calibration of the scene-wide unknowns: python -m benchmarks.scene_ranks [--method map]
 
 Every unknown and every error is drawn from its prior, and makes the reflectances of twelve tiles without
-contrast. If the posterior is right, the truth's rank in it is uniform.
+contrast, by the NumPy twin of the kernels' equations. If the kernels' posterior is right,
+the truth's rank in it is uniform.
 """
 
 import argparse
@@ -13,16 +14,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 from scipy.stats import kstest
+from threadpoolctl import threadpool_limits
 
 import pyaod
-from pyaod._threads import serial_blas
-from pyaod.retrieval.methods.hierarchical.scene_wide._aerosol import Aerosol
-from pyaod.retrieval.methods.hierarchical.scene_wide._equations import Model, Own
-from pyaod.retrieval.methods.hierarchical.scene_wide._fit import fit_shared, fit_tiles
-from pyaod.retrieval.methods.hierarchical.scene_wide._posterior import sample_shared
-from pyaod.retrieval.methods.hierarchical.scene_wide._tiles import gather_tiles
 from pyaod.retrieval.problem._gather import gather_pixels
-from pyaod.retrieval.surfaces._contrast import Contrast
+from tests.retrieval.scene_twin.aerosol import Aerosol
+from tests.retrieval.scene_twin.equations import Model, Own
+from tests.retrieval.scene_twin.tiles import fit_in_kernels, gather_tiles
 
 ALBEDO = np.array([0.04, 0.08, 0.07, 0.3])
 
@@ -53,27 +51,23 @@ def draw_tiles(pixels, tiles, aerosol, rng):
 def empty_tiles():
     scene, _ = pyaod.simulate(shape=(12, 16), land="uniform", seed=1)
     samples, factor, pixels = gather_pixels(scene, None, "auto", None, None)
-    tiles, _ = gather_tiles(pixels, Contrast(samples, factor, pixels))
+    tiles = gather_tiles(samples, factor, pixels)
     return pixels, replace(tiles, variance=0 * tiles.variance), Aerosol(pixels.table)
 
 
-@serial_blas()
+@threadpool_limits.wrap(1)
 def ranks(seed, method="mcmc"):
     """The posterior's probability of lying under the truth, for each unknown."""
     (pixels, tiles, aerosol), rng = empty_tiles(), np.random.default_rng(seed)
     drawn, truth, aod = draw_tiles(pixels, tiles, aerosol, rng)
-    model = Model(pixels, drawn, aerosol)
-    fit = fit_shared(model)
-    if method == "mcmc":
-        fit, values = sample_shared(model, fit, rng)
+    fit = fit_in_kernels(pixels, drawn, seed if method == "mcmc" else None)
     names = [*(f"share of {id_}" for id_ in pixels.table.components), *aerosol.quantities, "blue gain"]
-    found = np.r_[aerosol.values(fit.shared.position), fit.shared.errors]
-    below = ndtr((truth - found) / np.sqrt(fit.covariance.diagonal()[:-1]))
-    if method == "mcmc":
+    found = np.r_[aerosol.values(fit["position"]), fit["errors"]]
+    below = ndtr((truth - found) / np.sqrt(fit["covariance"].diagonal()[:-1]))
+    if (values := fit.get("draws")) is not None:
         below[: values.shape[-1]] = (values < truth[: values.shape[-1]]).mean(axis=(0, 1))
-    own, slopes, tile_sd, _ = fit_tiles(model, fit.shared, fit.own.aod)
-    sd = np.sqrt(slopes[0] @ fit.covariance @ slopes[0] + tile_sd[0] ** 2)
-    of_aod = ndtr((aod[0] - (1 + fit.shared.bend) * own.aod[0]) / sd)
+    sd = np.sqrt(fit["slopes"] @ fit["covariance"] @ fit["slopes"] + fit["sd"] ** 2)
+    of_aod = ndtr((aod[0] - (1 + fit["bend"]) * fit["aod"]) / sd)
     return dict(zip(names, below, strict=False)) | {"aod": of_aod}
 
 

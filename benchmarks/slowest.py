@@ -9,7 +9,7 @@ import warnings
 from unittest import mock
 
 import pyaod
-from pyaod.retrieval.methods.hierarchical._carry import Carrier
+from pyaod.retrieval.methods.hierarchical._chains import AdaptiveChains
 
 EIGHT = 1, 2, 3, 6, 8, 14, 19, 21
 CASES = {
@@ -43,10 +43,9 @@ def main(names):
     print("|---" * 7 + "|")
     for name in names or CASES:
         scene, _ = pyaod.simulate(**CASES[name])
-        # A carrier that never adapts never moves.
         for carries, setting in (
             ("yes", contextlib.nullcontext()),
-            ("no", mock.patch.object(Carrier, "adapt")),
+            ("no", mock.patch.object(AdaptiveChains, "WITH_CARRIES", False)),
         ):
             with setting:
                 print(

@@ -8,7 +8,7 @@ from pyaod import InputError
 from pyaod._mixture import Mixtures, component_optics, variant_quantities
 from pyaod.optics import Table, builtin_sensor, open_table
 from pyaod.optics._variants import variants_of
-from pyaod.retrieval.surfaces._ross_li import kernels
+from tests.retrieval.scene_twin.ross_li import kernels
 
 
 def rms(values):

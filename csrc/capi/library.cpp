@@ -23,17 +23,21 @@ int pyaod_has_openmp(void) {
 const char *pyaod_status_message(pyaod_status status) {
     switch (status) {
         case PYAOD_OK: return "no error";
-        case PYAOD_BAD_SIZE: return "an array has a size that the kernel does not support";
+        case PYAOD_BAD_SIZE: return "an array or a structure has a size that the call does not support";
         case PYAOD_BAD_AXIS: return "an axis is too short, or its nodes are not finite and increasing";
         case PYAOD_BAD_LATTICE: return "pixels are not distinct and in row-major order";
-        case PYAOD_BAD_VALUE: return "a bound, starting point or hyperparameter is out of range";
+        case PYAOD_BAD_VALUE: return "a value or an option is out of range, or an array is in the wrong unit";
         case PYAOD_BAD_EXECUTION: return "the thread count or vector path is not available";
         case PYAOD_OUT_OF_MEMORY: return "out of memory";
         case PYAOD_NULL_POINTER: return "a pointer is NULL";
         case PYAOD_CANNOT_READ: return "the file cannot be opened";
-        case PYAOD_BAD_FILE: return "the file is damaged, of a newer format, or not a table exported for C";
+        case PYAOD_BAD_FILE: return "the file is damaged, of another format, or was not exported for this call";
         case PYAOD_INTERRUPTED: return "interrupted";
         case PYAOD_INTERNAL_ERROR: return "an internal error in pyaod";
+        case PYAOD_CANCELLED: return "cancelled by the caller";
+        case PYAOD_UNSUITABLE_TABLE:
+            return "the table was not exported with --whole, or lacks the sea, a component or a surface for this "
+                   "scene";
     }
     return "unknown status";
 }

@@ -27,6 +27,16 @@ pyaod_status pyaod_sampler_carry(pyaod_sampler *sampler, const pyaod_hyperparame
                                  const double *new_alpha, const double *lift, double *change, double *slopes);
 pyaod_status pyaod_sampler_accept_carry(pyaod_sampler *sampler, const uint8_t *accepted);
 
+/* The constructor and the methods of BroadMoves, in hierarchical/broad_moves.hpp. */
+pyaod_status pyaod_moves_start(pyaod_sampler *sampler, const double *log_mixing, double n_pixels,
+                               const double *curvature, int32_t awaits_alpha, uint64_t seed);
+pyaod_status pyaod_moves_adapt(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
+                               int32_t with_carries);
+pyaod_status pyaod_moves_carry(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters, double *alpha,
+                               int32_t settling, int32_t is_tuning, int32_t *was_made);
+pyaod_status pyaod_moves_shift(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
+                               int32_t *was_made);
+
 /* Where the chains stand. log_mixing [n_chains, n_pixels, n_components] can hold what mixing cannot. */
 pyaod_status pyaod_sampler_get_state(const pyaod_sampler *sampler, double *aod, double *log_mixing);
 pyaod_status pyaod_sampler_set_state(pyaod_sampler *sampler, const double *aod, const double *log_mixing);

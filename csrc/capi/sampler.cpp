@@ -1,15 +1,17 @@
 // The sampler of the hierarchical model, and the diagnostics of its draws.
-#include "hierarchical/sampler.hpp"
-
 #include <memory>
+#include <optional>
 
 #include "capi/private_interface.h"
+#include "hierarchical/broad_moves.hpp"
 #include "hierarchical/diagnostics.hpp"
 
 using namespace pyaod;
 
 struct pyaod_sampler : Sampler {
     using Sampler::Sampler;
+
+    std::optional<BroadMoves> moves;
 };
 
 pyaod_status pyaod_sampler_create(const pyaod_model *model, int64_t n_chains, const double *aod,
@@ -65,6 +67,29 @@ pyaod_status pyaod_sampler_carry(pyaod_sampler *sampler, const pyaod_hyperparame
 
 pyaod_status pyaod_sampler_accept_carry(pyaod_sampler *sampler, const uint8_t *accepted) {
     return guarded([&] { sampler->accept_carry(accepted); });
+}
+
+pyaod_status pyaod_moves_start(pyaod_sampler *sampler, const double *log_mixing, double n_pixels,
+                               const double *curvature, int32_t awaits_alpha, uint64_t seed) {
+    return guarded([&] {
+        const AlphaEvidence prior{{log_mixing, log_mixing + sampler->model().n_components}, n_pixels};
+        sampler->moves.emplace(*sampler, prior, curvature, awaits_alpha, seed);
+    });
+}
+
+pyaod_status pyaod_moves_adapt(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
+                               int32_t with_carries) {
+    return guarded([&] { sampler->moves.value().adapt(*hyperparameters, with_carries); });
+}
+
+pyaod_status pyaod_moves_carry(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters, double *alpha,
+                               int32_t settling, int32_t is_tuning, int32_t *was_made) {
+    return guarded([&] { *was_made = sampler->moves.value().carry(*hyperparameters, alpha, settling, is_tuning); });
+}
+
+pyaod_status pyaod_moves_shift(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
+                               int32_t *was_made) {
+    return guarded([&] { *was_made = sampler->moves.value().shift(*hyperparameters); });
 }
 
 pyaod_status pyaod_sampler_moments(const pyaod_sampler *sampler, double *aod_mean, double *aod_variance,

@@ -1,5 +1,5 @@
 // Interpolation, look-up tables and the forward model.
-#include "table/table.hpp"
+#include "capi/table.hpp"
 
 #include "capi/private_interface.h"
 #include "table/forward.hpp"
@@ -7,9 +7,18 @@
 
 using namespace pyaod;
 
-struct pyaod_table : Table {
-    using Table::Table;
-};
+pyaod_table::pyaod_table(const char *path) {
+    BinaryFile file(path);
+    const std::string signature = file.read_signature();
+    if (signature == "pyaod-c-table/1\n") {
+        sensor.land = Table::read_terms(file);
+        return;
+    }
+    require(signature == "pyaod-c-table/2\n", PYAOD_BAD_FILE);
+    sensor = file.read_structure<Sensor>();
+    sensor.check();
+    components = sensor.list_components();
+}
 
 namespace {
 
@@ -64,7 +73,9 @@ void pyaod_table_destroy(pyaod_table *table) { delete table; }
 pyaod_status pyaod_table_get_axes(const pyaod_table *table, pyaod_table_axes *axes) {
     return guarded([&] {
         require_given(table, axes);
-        *axes = table->axes();
+        const Table &land = table->sensor.land;
+        *axes = {land.n_nodes(),   land.n_components(),     land.n_bands(),
+                 land.aod.begin(), land.wavelength.begin(), land.components.begin()};
     });
 }
 
@@ -74,7 +85,8 @@ pyaod_status pyaod_table_at(const pyaod_table *table, const pyaod_geometry *geom
         const Execution checked(execution);
         require_given(table, geometry, path_reflectance, transmittance, spherical_albedo);
         require_geometry(*geometry);
-        table->at(*geometry, path_reflectance, transmittance, spherical_albedo, checked);
+        read_atmosphere(table->sensor.land.reader(checked), *geometry, path_reflectance, transmittance,
+                        spherical_albedo);
     });
 }
 
@@ -85,13 +97,15 @@ pyaod_status pyaod_read_atmosphere(int32_t n_terms, const pyaod_grid *grids, con
         const Execution checked(execution);
         require_given(grids, values, geometry, path_reflectance, transmittance, spherical_albedo);
         require(n_terms == N_TERMS && grids[0].n_values >= 1, PYAOD_BAD_SIZE);
+        Terms terms{checked};
         for (int term = 0; term < N_TERMS; ++term) {
             const Index n_values = term == AIR_PHASE_FUNCTION ? 1 : grids[0].n_values;
             require(grids[term].n_axes == TERM_AXES[term] && grids[term].n_values == n_values, PYAOD_BAD_SIZE);
-            require_grid(grids[term]);
+            require_grid(terms.grids[term] = grids[term]);
+            terms.values[term] = values[term];
         }
         require_geometry(*geometry);
-        read_atmosphere(grids, values, *geometry, path_reflectance, transmittance, spherical_albedo, checked);
+        read_atmosphere(terms, *geometry, path_reflectance, transmittance, spherical_albedo);
     });
 }
 

@@ -22,7 +22,6 @@ struct Descent::Point {
 Descent::Descent(const pyaod_model &model, pyaod_execution execution)
     : model_(model),
       execution_(execution),
-      solver_(model_),
       scratch_size_(linearisation_scratch(model_)),
       scratch_(execution_.n_threads * scratch_size_),
       profiles_(model_.n_pixels),
@@ -67,8 +66,8 @@ std::vector<double> Descent::newton_step(const Point &point, double kappa) {
         const double target = point.aod[p] + own_step[p];
         if (model_.clamp_aod(p, target) != target) diagonal[p] = PINNED_CURVATURE;
     }
-    solver_.factor(diagonal, kappa);
-    solver_.solve(step);
+    solver_->factor(diagonal, kappa);
+    solver_->solve(step);
     factored_unpinned_ = true;
     for (Index p = 0; p < model_.n_pixels; ++p)
         if (diagonal[p] == PINNED_CURVATURE) step[p] = own_step[p], factored_unpinned_ = false;
@@ -100,19 +99,33 @@ double Descent::advance(const Point &point, const std::vector<double> &step, dou
     return predicted;
 }
 
-void Descent::run(const pyaod_hyperparameters &hyperparameters, Index max_steps, double tolerance, double *aod,
-                  double *mixing, const pyaod_laplace &laplace, pyaod_descent_report &report) {
-    model_.check(hyperparameters, 1);
+Descent::Point Descent::start_at(const double *aod, const double *mixing) const {
     model_.check_state(aod, mixing, 1);
     const Index n = model_.n_components;
-    const double kappa = *hyperparameters.kappa;
-    Point point, trial;
+    Point point;
     for (Index p = 0; p < model_.n_pixels; ++p) {
         point.aod.push_back(model_.clamp_aod(p, aod[p]));
         double total = 0;
         for (Index m = 0; m < n; ++m) total += mixing[p * n + m];
         for (Index m = 0; m < n; ++m) point.mixing.push_back(std::max(mixing[p * n + m] / total, 1e-30));
     }
+    return point;
+}
+
+void Descent::linearise(const pyaod_hyperparameters &hyperparameters, const double *aod, const double *mixing,
+                        const pyaod_laplace &laplace) {
+    model_.check(hyperparameters, 1);
+    Point point = start_at(aod, mixing);
+    evaluate(point, hyperparameters, laplace);
+    std::copy(point.curvature.begin(), point.curvature.end(), laplace.aod_curvature);
+}
+
+void Descent::run(const pyaod_hyperparameters &hyperparameters, Index max_steps, double tolerance, double *aod,
+                  double *mixing, const pyaod_laplace &laplace, pyaod_descent_report &report) {
+    model_.check(hyperparameters, 1);
+    const double kappa = *hyperparameters.kappa;
+    Point point = start_at(aod, mixing), trial;
+    if (!solver_) solver_.emplace(model_);
     evaluate(point, hyperparameters, laplace);
     report = {0, 0, 0, 0, 1};
     for (bool descending = true; descending;) {
@@ -143,8 +156,8 @@ void Descent::run(const pyaod_hyperparameters &hyperparameters, Index max_steps,
 
 // Turns the variances at fixed AOD that evaluate left into marginal ones.
 void Descent::add_aod_variance(const Point &point, double kappa, const pyaod_laplace &laplace) {
-    if (!factored_unpinned_) solver_.factor(point.curvature, kappa);
-    solver_.inverse_diagonal(laplace.aod_variance);
+    if (!factored_unpinned_) solver_->factor(point.curvature, kappa);
+    solver_->inverse_diagonal(laplace.aod_variance);
     for (Index p = 0; p < model_.n_pixels; ++p) {
         const double variance = laplace.aod_variance[p];
         laplace.aod_curvature[p] = point.curvature[p];

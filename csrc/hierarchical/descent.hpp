@@ -2,6 +2,8 @@
 // its best for the pixel's AOD, which leaves one sparse system for the whole field.
 #pragma once
 
+#include <optional>
+
 #include "hierarchical/lattice_solver.hpp"
 
 namespace pyaod {
@@ -23,6 +25,9 @@ public:
     // As pyaod_descent_run.
     void run(const pyaod_hyperparameters &hyperparameters, Index max_steps, double tolerance, double *aod,
              double *mixing, const pyaod_laplace &laplace, pyaod_descent_report &report);
+    // Each pixel's terms alone, at its AOD and the best mixing for that. Variances are conditional on AOD.
+    void linearise(const pyaod_hyperparameters &hyperparameters, const double *aod, const double *mixing,
+                   const pyaod_laplace &laplace);
     // One sweep of the pixel steps of Algorithm 4 in Wang's thesis, in published_descent.cpp.
     void sweep_published(const pyaod_hyperparameters &hyperparameters, std::uint64_t seed, bool reverse,
                          double *aod, double *mixing) const;
@@ -30,6 +35,7 @@ public:
 private:
     struct Point;
 
+    Point start_at(const double *aod, const double *mixing) const;
     void evaluate(Point &point, const pyaod_hyperparameters &hyperparameters, const pyaod_laplace &laplace);
     std::vector<double> newton_step(const Point &point, double kappa);
     double step_size(const Point &point, const std::vector<double> &step, double kappa) const;
@@ -38,7 +44,7 @@ private:
 
     const Model model_;
     const Execution execution_;
-    LatticeSolver solver_;
+    std::optional<LatticeSolver> solver_;  // made for the first run
     const Index scratch_size_;
     std::vector<double> scratch_;
     std::vector<Profile> profiles_;

@@ -5,6 +5,9 @@
 
 namespace pyaod {
 
+// A quantity has converged at an R-hat of this or less.
+constexpr double MAX_RHAT = 1.05;
+
 void diagnose(const float *draws, Index n_draws, Index n_chains, Index n_series, double *rhat, double *ess,
               const Execution &execution);
 

@@ -33,6 +33,9 @@ public:
     void get_state(double *aod, double *log_mixing) const;
     void set_state(const double *aod, const double *log_mixing);
     void moments(double *aod_mean, double *aod_variance, double *mixing_mean) const;
+    const Model &model() const { return model_; }
+    const Execution &execution() const { return execution_; }
+    Index n_chains() const { return n_chains_; }
 
 private:
     // Space for shifts, made when the first is asked for.

@@ -8,6 +8,7 @@
 #ifndef PYAOD_H
 #define PYAOD_H
 
+#include <stddef.h>
 #include <stdint.h>
 
 #ifdef __cplusplus
@@ -20,8 +21,9 @@ extern "C" {
 #define PYAOD_API
 #endif
 
-/* Rises when calls are added. No call, structure or number here ever changes. */
-#define PYAOD_INTERFACE_VERSION 1
+/* Rises when calls are added. No call or number here ever changes. Nor does a structure, except that one
+ * which begins with its size may gain fields at its end. */
+#define PYAOD_INTERFACE_VERSION 2
 
 #define PYAOD_MAX_THREADS 1024
 #define PYAOD_MAX_COMPONENTS 21
@@ -41,7 +43,9 @@ typedef enum {
     PYAOD_CANNOT_READ = 8,
     PYAOD_BAD_FILE = 9,
     PYAOD_INTERRUPTED = 10, /* by Ctrl-C, within Python only */
-    PYAOD_INTERNAL_ERROR = 11
+    PYAOD_INTERNAL_ERROR = 11,
+    PYAOD_CANCELLED = 12,
+    PYAOD_UNSUITABLE_TABLE = 13
 } pyaod_status;
 
 /* Strings are constant, and are not to be freed. */
@@ -106,6 +110,128 @@ PYAOD_API pyaod_status pyaod_table_get_axes(const pyaod_table *table, pyaod_tabl
 PYAOD_API pyaod_status pyaod_table_at(const pyaod_table *table, const pyaod_geometry *geometry,
                                       float *path_reflectance, float *transmittance, float *spherical_albedo,
                                       pyaod_execution execution);
+
+/* ---- The whole retrieval: what Python's `retrieve` gives, by "mcmc" or "map", over land and water ---- */
+
+#define PYAOD_N_QUANTILES 5  /* 0.05, 0.25, 0.5, 0.75 and 0.95 */
+#define PYAOD_N_SCENE_WIDE 5 /* the layer's height in km, then the four changes of the particles */
+#define PYAOD_MAX_WIND 100
+
+/* Start from zeros. From surface_pressure on, each field may stay 0 or NULL. NaN is a missing value.
+ * Bands are those of the scene that the table was exported with, in its order. Angles are in degrees. */
+typedef struct {
+    size_t size; /* sizeof(pyaod_scene) */
+    int64_t n_rows, n_columns, n_bands, n_views;
+    double pixel_size_km;           /* 0 if unknown */
+    const float *reflectance;       /* [n_rows, n_columns, n_bands, n_views] of clear land; NULL if all is water */
+    const double *solar_zenith;     /* [n_rows, n_columns] */
+    const double *view_zenith;      /* [n_rows, n_columns, n_views] */
+    const double *relative_azimuth; /* the same; 0 is backscatter */
+    const double *surface_pressure; /* [n_rows, n_columns], hPa */
+    const double *latitude, *longitude; /* [n_rows, n_columns] */
+    double day_of_year;                 /* 1 at the start of 1 January, UTC */
+    int64_t n_sea_bands;
+    const float *sea_reflectance;   /* [n_rows, n_columns, n_sea_bands, n_views] of clear water */
+    const double *wind_speed;       /* [n_rows, n_columns], m/s */
+    const double *land_mask;        /* [n_rows, n_columns], above 0 where there is land, clear or not */
+    const double *reflectance_sd;   /* as reflectance: its scatter within the sample */
+    const double *vegetation_index; /* [n_rows, n_columns], from 1.24 and 2.11 um */
+    const int32_t *fine_component;  /* [n_rows, n_columns], the id of each sample's fine model, or 0 */
+    const double *surface_reflectance, *surface_reflectance_sd; /* [n_rows, n_columns, n_bands] */
+    int64_t is_exact; /* not 0 for a simulation that is free of calibration and table error */
+} pyaod_scene;
+
+/* Reads a scene that `pyaod export-c --whole` wrote. Only such a scene may be destroyed. */
+PYAOD_API pyaod_status pyaod_scene_open(const char *path, pyaod_scene **scene);
+PYAOD_API void pyaod_scene_destroy(pyaod_scene *scene);
+
+typedef enum { PYAOD_MCMC = 0, PYAOD_MAP = 1 } pyaod_method;
+typedef enum { PYAOD_OVER_ALL = 0, PYAOD_OVER_LAND = 1, PYAOD_OVER_WATER = 2 } pyaod_over;
+
+/* Called on the caller's thread with a stage's name, the steps done, and the most that it can take.
+ * Anything but 0 cancels the retrieval. The name lasts until the callback returns. */
+typedef int (*pyaod_progress)(const char *stage, int64_t done, int64_t total, void *user_data);
+
+/* Start from pyaod_options_init, which sets Python's defaults. */
+typedef struct {
+    size_t size;
+    int32_t method; /* a pyaod_method */
+    int32_t over;   /* a pyaod_over */
+    int64_t seed;
+    pyaod_execution execution;
+    pyaod_progress progress; /* may be NULL */
+    void *user_data;
+    double resolution_km;                                  /* 0 for the sensor's usual one */
+    double wind_speed;                                     /* replaces the scene's, unless it is NaN */
+    int32_t scene_wide, regional_priors, screen_cloud;     /* 0 or 1 */
+    int32_t chains, warmup, min_draws, max_draws, min_ess; /* as in pyaod.Sampling; a warmup of -1 is the usual */
+} pyaod_options;
+
+/* size is sizeof(pyaod_options). */
+PYAOD_API pyaod_status pyaod_options_init(pyaod_options *options, size_t size);
+
+typedef enum {
+    PYAOD_NO_DATA = 1,
+    PYAOD_OUTSIDE_TABLE = 2,
+    PYAOD_AT_BOUND = 4,
+    PYAOD_POOR_FIT = 8,
+    PYAOD_NOT_CONVERGED = 16,
+    PYAOD_THIN_CLOUD = 32,
+    PYAOD_UNEVEN = 64
+} pyaod_quality_flag;
+
+typedef enum {
+    PYAOD_GLINT = 1,
+    PYAOD_SEDIMENT = 2,
+    PYAOD_MISSING_BAND = 4,
+    PYAOD_DEFAULT_WIND = 8,
+    PYAOD_ALSO_LAND = 16,
+    PYAOD_STRONG_WIND = 32,
+    PYAOD_RAISED_LAKE = 64
+} pyaod_sea_flag;
+
+typedef enum { PYAOD_NOT_RETRIEVED = 0, PYAOD_LAND = 1, PYAOD_WATER = 2 } pyaod_surface_type;
+
+/* What Python would print as warnings. */
+typedef enum {
+    PYAOD_NO_USABLE_PIXEL = 1,
+    PYAOD_TOOK_DEFAULT_WIND = 2, /* 6 m/s, where the water has none */
+    PYAOD_AZIMUTH_REVERSED = 4,  /* the scene fits clearly better with 180 - relative_azimuth */
+    PYAOD_FITS_BADLY = 8
+} pyaod_warning;
+
+/* Start from zeros. The arrays are the variables of a result file, and all but aod may be NULL.
+ * Their shape is [n_rows, n_columns] unless one is given. They hold NaN where nothing was retrieved. */
+typedef struct {
+    size_t size; /* sizeof(pyaod_result) */
+    int64_t n_rows, n_columns, n_components;
+    const int64_t *components; /* [n_components], their ids; the table's own array */
+    int32_t converged;
+    int32_t warnings; /* a sum of pyaod_warning */
+    int64_t n_draws;
+    double kappa, sea_kappa;
+    float *aod, *aod_sd, *aod_common_sd;
+    float *aod_quantile; /* [PYAOD_N_QUANTILES, n_rows, n_columns] */
+    float *mixing;       /* [n_rows, n_columns, n_components] */
+    float *angstrom_exponent, *single_scattering_albedo, *fine_fraction, *chi_square;
+    int8_t *quality_flag, *surface_type, *sea_flag;
+    double *latitude, *longitude;
+    double *alpha;    /* [n_components] */
+    double *noise_sd; /* [n_bands, n_views] */
+    float *aod_rhat, *aod_ess;
+    float *scene_wide, *scene_wide_sd; /* [PYAOD_N_SCENE_WIDE, n_rows, n_columns] */
+    float *angstrom_exponent_sd, *single_scattering_albedo_sd;
+    double *gain, *gain_sd; /* [n_bands, n_views] */
+} pyaod_result;
+
+/* Sets the result's sizes and components, so that the caller can make room. Samples may be averaged into
+ * larger pixels, so these can differ from the scene's. The table must be from `pyaod export-c --whole`. */
+PYAOD_API pyaod_status pyaod_result_sizes(const pyaod_table *table, const pyaod_scene *scene,
+                                          const pyaod_options *options, pyaod_result *result);
+
+/* Fills the result, whose sizes must be those. After any other status than PYAOD_OK it holds no answer. */
+PYAOD_API pyaod_status pyaod_retrieve(const pyaod_table *table, const pyaod_scene *scene,
+                                      const pyaod_options *options, pyaod_result *result);
 
 /* ---- Forward model ---- */
 

@@ -30,6 +30,10 @@ struct Execution {
         require(can_run(vector_path), PYAOD_BAD_EXECUTION);
     }
 
+    operator pyaod_execution() const { return {n_threads, vector_path}; }
+    // For work within a parallel loop.
+    Execution serial() const { return Execution(pyaod_execution{1, vector_path}); }
+
     template <class Kernel>
     Kernel choose(Kernel portable, Kernel avx2, Kernel avx512) const {
         return vector_path == PYAOD_AVX512 ? avx512 : vector_path == PYAOD_AVX2 ? avx2 : portable;

@@ -1,11 +1,9 @@
 // Scalar random numbers. A stream belongs to one task, so none depends on which thread runs it.
 #pragma once
 
-#include "infra/checks.hpp"
+#include "infra/numerics.hpp"
 
 namespace pyaod {
-
-constexpr double PI = 3.14159265358979323846;
 
 // SplitMix64 (Steele, Lea and Flood).
 inline std::uint64_t hash(std::uint64_t value) {
@@ -45,6 +43,10 @@ public:
             return std::log(d * v) + (shape < 1 ? std::log(uniform()) / shape : 0);
         }
     }
+
+    double gamma(double shape) { return std::exp(log_gamma(shape)); }
+    double exponential() { return -std::log(uniform()); }
+    double between(double low, double high) { return low + (high - low) * uniform(); }
 
 private:
     std::uint64_t state_;

@@ -1,9 +1,11 @@
-// The one parallel loop, and how it survives a fork and stops at Ctrl-C.
+// The one parallel loop, and how it survives a fork and stops when it is asked to.
 #pragma once
 
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <exception>
+#include <functional>
 
 #include "infra/checks.hpp"
 
@@ -31,47 +33,83 @@ inline const int fork_handlers = [] {
 }();
 #endif
 
+inline int usual_thread_count() {
+#ifdef _OPENMP
+    return std::min(omp_get_max_threads(), PYAOD_MAX_THREADS);
+#else
+    return 1;
+#endif
+}
+
 // The Cython layer sets this; in the C library it stays null.
 inline bool (*is_interrupted)() = nullptr;
 
-inline bool should_stop() {
+// While one lives, the loops that its thread runs ask it whether to stop.
+class StopHook {
+public:
+    explicit StopHook(std::function<bool()> ask) : ask_(std::move(ask)), outer_(current) { current = this; }
+    StopHook(const StopHook &) = delete;
+    ~StopHook() { current = outer_; }
+
+    // The answer may itself call the library, which must not ask again.
+    bool is_wanted() const {
+        const StopHook none(nullptr);
+        return ask_ && ask_();
+    }
+
+    static inline thread_local const StopHook *current = nullptr;
+
+private:
+    const std::function<bool()> ask_;
+    const StopHook *const outer_;
+};
+
+// Throws if Python has a Ctrl-C, or if a C caller cancels.
+inline void stop_if_asked() {
     using Clock = std::chrono::steady_clock;
-    if (!is_interrupted) return false;
+    if (!is_interrupted && !StopHook::current) return;
     // Asking can mean waiting for Python's lock, so it is done at most ten times a second.
     thread_local Clock::time_point next_time;
     const Clock::time_point now = Clock::now();
-    if (now < next_time) return false;
+    if (now < next_time) return;
     next_time = now + std::chrono::milliseconds(100);
-    return is_interrupted();
+    require(!(is_interrupted && is_interrupted()), PYAOD_INTERRUPTED);
+    require(!(StopHook::current && StopHook::current->is_wanted()), PYAOD_CANCELLED);
 }
 
-// Lets Ctrl-C end a long serial loop. Call it with the number of each step.
-inline void allow_interrupt(Index step) { require(step % 64 != 63 || !should_stop(), PYAOD_INTERRUPTED); }
+// Lets a long serial loop be stopped. Call it with the number of each step.
+inline void allow_interrupt(Index step) {
+    if (step % 64 == 63) stop_if_asked();
+}
 
 inline Index count_chunks(Index n, Index chunk) { return (n + chunk - 1) / chunk; }
 
-// Calls body(begin, end, thread) on fixed chunks, so that no result depends on the thread count.
-// The body must not throw, nor call this again. Ctrl-C ends the loop between chunks.
+// Calls body(begin, end, thread) on fixed chunks, so that no result depends on the thread count. The body may call
+// this again only with one thread. What it throws ends the loop, as a request to stop does.
 template <class Body>
 void parallel_chunks(Index n, Index chunk, int n_threads, Body body) {
     const Index n_chunks = count_chunks(n, chunk);
-    std::atomic<bool> stopped{false};
     const auto run = [&](Index i, int thread) {
-        if (stopped.load(std::memory_order_relaxed)) return;
         body(i * chunk, std::min(n, (i + 1) * chunk), thread);
-        if (thread == 0 && should_stop()) stopped = true;
+        if (thread == 0) stop_if_asked();
     };
 #ifdef _OPENMP
     if (n_threads > 1 && n_chunks > 1 && !threads_are_lost) {
+        std::atomic<bool> has_failed{false};
+        std::exception_ptr failure;
 #pragma omp parallel for schedule(guided) num_threads(n_threads)
-        for (Index i = 0; i < n_chunks; ++i) run(i, omp_get_thread_num());
-        return require(!stopped, PYAOD_INTERRUPTED);
+        for (Index i = 0; i < n_chunks; ++i) try {
+                if (!has_failed.load(std::memory_order_relaxed)) run(i, omp_get_thread_num());
+            } catch (...) {
+                if (!has_failed.exchange(true)) failure = std::current_exception();
+            }
+        if (failure) std::rethrow_exception(failure);
+        return;
     }
 #else
     (void)n_threads;
 #endif
     for (Index i = 0; i < n_chunks; ++i) run(i, 0);
-    require(!stopped, PYAOD_INTERRUPTED);
 }
 
 }  // namespace pyaod

@@ -18,9 +18,23 @@ enum Term {
 };
 constexpr int TERM_AXES[N_TERMS] = {4, 2, 2, 1, 1, 2, 1};
 
-// grids and values [N_TERMS]. The outputs have the shapes of a pyaod_atmosphere, with NaN outside the table.
-void read_atmosphere(const pyaod_grid *grids, const float *const *values, const pyaod_geometry &where,
-                     float *path_reflectance, float *transmittance, float *spherical_albedo,
-                     const Execution &execution);
+constexpr Index PATH_SCRATCH_ROWS = 3;
+
+// A table's terms, to be read at points. Angles are in degrees and pressure in hPa. Outside the table is NaN.
+struct Terms {
+    Index n_values() const { return grids[MULTIPLE_SCATTERING].n_values; }
+    void at(Term term, std::initializer_list<double> point, float *out) const;
+    // One view's path reflectance, and unless `once` is null the part of it that was scattered only once.
+    void read_path(double sun, double view, double azimuth, double pressure, float *path, float *once,
+                   float *scratch) const;
+
+    const Execution execution;
+    pyaod_grid grids[N_TERMS] = {};
+    const float *values[N_TERMS] = {};
+};
+
+// The outputs have the shapes of a pyaod_atmosphere.
+void read_atmosphere(const Terms &terms, const pyaod_geometry &where, float *path_reflectance, float *transmittance,
+                     float *spherical_albedo);
 
 }  // namespace pyaod

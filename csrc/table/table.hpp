@@ -1,41 +1,73 @@
-// A look-up table's file, for callers that have no Python. pyaod/_c_library/export.py writes it.
+// A look-up table, as pyaod/optics/_table.py describes it to the kernels.
 #pragma once
 
-#include <vector>
-
+#include "infra/binary_file.hpp"
+#include "infra/numerics.hpp"
 #include "table/atmosphere.hpp"
 
 namespace pyaod {
 
-class Table {
-public:
-    explicit Table(const char *path);
+constexpr double SEA_LEVEL_PRESSURE = 1013.25;
 
-    pyaod_table_axes axes() const;
-    // The shapes are those of a pyaod_atmosphere.
-    void at(const pyaod_geometry &where, float *path_reflectance, float *transmittance, float *spherical_albedo,
-            const Execution &execution) const;
+// One term of a table, over its own axes of geometry and pressure.
+struct Grid {
+    pyaod_grid axes() const;
+    double lowest(int axis) const { return nodes[std::accumulate(lengths.begin(), &lengths[axis], Index{0})]; }
+    double highest(int axis) const {
+        return nodes[std::accumulate(lengths.begin(), &lengths[axis] + 1, Index{-1})];
+    }
+    double clipped(int axis, double value) const { return clip(value, lowest(axis), highest(axis)); }
+    void check(int n_axes, Index n_values) const;
 
-private:
-    class Reader;
+    Array<Index> lengths;
+    Numbers nodes;  // the axes end to end
+    Array<float> values;
+    PYAOD_FIELDS(PYAOD_FIELD(lengths, "axis"), PYAOD_FIELD(nodes, "node"), PYAOD_FIELD(values, "*"))
+};
 
-    // One term of the table, over its own axes of geometry and pressure.
-    class Grid {
-    public:
-        void read(Reader &reader, int n_axes, std::vector<Index> value_shape);
-        pyaod_grid axes() const;
-        const float *values() const { return values_.data(); }
+// The axes of MULTIPLE_SCATTERING, which set what a table covers.
+enum GeometryAxis { SUN_AXIS, VIEW_AXIS, AZIMUTH_AXIS, PRESSURE_AXIS };
 
-    private:
-        std::vector<Index> lengths_;
-        std::vector<double> nodes_;
-        std::vector<float> values_;
-        Index n_values_ = 0;
-    };
+// What the variants of a table can change.
+enum Quantity { LAYER_HEIGHT, REAL_INDEX, FINE_RADIUS, FINE_WIDTH, COARSE_ABSORPTION, N_QUANTITIES };
 
-    std::vector<double> aod_nodes_, wavelength_;
-    std::vector<Index> components_;
-    Grid terms_[N_TERMS];
+// Values run over [node, component, band].
+struct Table {
+    // Reads a file of the first format, which has only the axes and the terms.
+    static Table read_terms(BinaryFile &file);
+
+    Index n_nodes() const { return aod.size(); }
+    Index n_components() const { return components.size(); }
+    Index n_bands() const { return wavelength.size(); }
+    Index n_values() const { return n_nodes() * n_components() * n_bands(); }
+    const Grid &range() const { return terms[MULTIPLE_SCATTERING]; }
+    Terms reader(const Execution &execution) const;
+    // That the parts fit each other. A table from a file needs it.
+    void check() const;
+
+    Numbers aod, wavelength, rayleigh_depth, extinction_ratio, single_scattering_albedo, asymmetry;
+    Array<Index> components;
+    Array<Flag> is_fine, is_dust;
+    double reference_wavelength = 0;
+    std::vector<Grid> terms;
+
+    // Coarse tables: the unchanged components, the usual aerosol, then each with one quantity changed.
+    std::vector<Table> variants;
+    int quantity = -1;  // of a variant: a Quantity, or -1
+    double value = 0, usual = 0;
+
+    // Of a table for water: the sky's glint over Sun, view, azimuth and wind, and the depth that dims the Sun's.
+    std::optional<Grid> sky_glint;
+    Array<float> direct_depth;
+
+    PYAOD_FIELDS(PYAOD_FIELD(aod, "node"), PYAOD_FIELD(wavelength, "band"), PYAOD_FIELD(rayleigh_depth, "band"),
+                 PYAOD_FIELD(extinction_ratio, "node component band"),
+                 PYAOD_FIELD(single_scattering_albedo, "node component band"),
+                 PYAOD_FIELD(asymmetry, "node component band"), PYAOD_FIELD(components, "component"),
+                 PYAOD_FIELD(is_fine, "component"), PYAOD_FIELD(is_dust, "component"),
+                 PYAOD_FIELD(reference_wavelength), PYAOD_FIELD(terms), PYAOD_FIELD(variants),
+                 PYAOD_FIELD(quantity), PYAOD_FIELD(value), PYAOD_FIELD(usual), PYAOD_FIELD(sky_glint),
+                 PYAOD_FIELD(direct_depth, "? node component band"))
 };
 
 }  // namespace pyaod

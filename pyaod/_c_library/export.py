@@ -2,23 +2,29 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyaod._c_library.whole import whole_records
 from pyaod._files import PathLike, atomic_output, check_writable, make_folder
+from pyaod._kernels._named import flatten
 from pyaod._kernels.execution import choose_execution
 from pyaod.errors import InputError
 from pyaod.optics._table import Table
 from pyaod.retrieval._options import require_choice
 from pyaod.retrieval.methods.hierarchical._guess import guess_aerosol
-from pyaod.retrieval.problem._gather import SceneLike, gather_pixels
+from pyaod.retrieval.problem._gather import SceneLike, as_scene, gather_pixels
+from pyaod.retrieval.problem._pixels import Pixels
 from pyaod.retrieval.problem._whitening import Problem, build_problem
-from pyaod.retrieval.surfaces import SURFACES, choose_surface
-from pyaod.retrieval.surfaces._lambertian import Lambertian
+from pyaod.retrieval.surfaces import SURFACES, choose_surface, surface_kind
+from pyaod.retrieval.surfaces._infrared import InfraredRelation
+from pyaod.sensors._registry import relation_for
 from pyaod.sensors._tables import TableLike
 
 _Record = tuple[ArrayLike, str]
+_TYPE_LETTERS = {"u1": "B", "i4": "i", "i8": "q", "f4": "f", "f8": "d"}
 
 
 def export_c(
@@ -29,38 +35,75 @@ def export_c(
     surface: str = "auto",
     components: Sequence[int] | None = None,
     table: TableLike | None = None,
+    whole: bool = False,
 ) -> tuple[Path, Path]:
     """Write table.bin, for `pyaod_table_open`, and scene.bin, for the examples; return their paths.
 
-    The options are those of `retrieve`. The table holds the scene's bands and the components that it mixes.
+    With `whole`, they are for `pyaod_retrieve`: the table then holds all that the C library needs of the
+    sensor, and the scene is as it was given. Without, they are for the library's separate steps.
+    The other options are those of `retrieve`.
     """
     require_choice("surface", surface, SURFACES)
-    samples, factor, pixels = gather_pixels(scene, resolution, surface, components, table)
-    if len(pixels) == 0:
-        raise InputError(f"{samples.source}: has no usable pixel to export")
-    folder = make_folder(folder)
+    if whole and (resolution is not None or surface != "auto"):
+        raise InputError("a whole export takes no resolution or surface; the C call has its own options")
+    if whole:
+        contents = [_named_arrays(each) for each in whole_records(as_scene(scene), components, table)]
+    else:
+        contents = _for_the_steps(scene, resolution, surface, components, table)
+    folder, version = make_folder(folder), 2 if whole else 1
     paths = folder / "table.bin", folder / "scene.bin"
     for path in paths:
         check_writable(path)
-
-    execution = choose_execution()
-    land = choose_surface(surface, samples, factor, pixels)
-    guess = guess_aerosol(pixels, land, execution, lambda *_: None)
-    whiteners = np.empty((*pixels.valid.shape, pixels.valid.shape[1]), np.float32)
-    problem = build_problem(pixels, land, execution, guess.aerosol if guess else None, whiteners=whiteners)
     # Both are written before either appears.
     with atomic_output(paths[0]) as table_file:
-        _write(table_file, "table", _table_records(pixels.table))
+        _write(table_file, f"pyaod-c-table/{version}", contents[0])
         with atomic_output(paths[1]) as scene_file:
-            _write(scene_file, "scene", _scene_records(problem, whiteners))
+            _write(scene_file, f"pyaod-c-scene/{version}", contents[1])
     return paths
 
 
-def _write(path: Path, kind: str, records: Iterable[_Record]) -> None:
+def _write(path: Path, signature: str, records: Iterable[_Record]) -> None:
     with open(path, "wb") as file:
-        file.write(f"pyaod-c-{kind}/1\n".encode())
+        file.write(f"{signature}\n".encode())
         for values, dtype in records:
             file.write(np.ascontiguousarray(values, f"<{dtype}").data)
+
+
+def _named_arrays(parts: dict[str, Any]) -> list[_Record]:
+    arrays = flatten(parts)
+    records: list[_Record] = [(len(arrays), "i8")]
+    for name, array in arrays.items():
+        dtype = "u1" if array.dtype == bool else array.dtype.str[1:]
+        label = list(f"{name}{_TYPE_LETTERS[dtype]}".encode())
+        records += [(len(name), "i8"), (label, "u1"), ([array.ndim, *array.shape], "i8"), (array, dtype)]
+    return records
+
+
+def _for_the_steps(
+    scene: SceneLike,
+    resolution: float | None,
+    surface: str,
+    components: Sequence[int] | None,
+    table: TableLike | None,
+) -> list[list[_Record]]:
+    samples, factor, pixels = gather_pixels(scene, resolution, surface, components, table)
+    if len(pixels) == 0:
+        raise InputError(f"{samples.source}: has no usable pixel to export")
+    execution = choose_execution()
+    land = choose_surface(surface, samples, factor, pixels, execution)
+    guess = guess_aerosol(pixels, land, execution, lambda *_: None)
+    problem = build_problem(pixels, land, execution, guess.aerosol if guess else None, keep_whiteners=True)
+    return [_table_records(pixels.table), _scene_records(problem, _mean_surface(surface, pixels))]
+
+
+def _mean_surface(choice: str, pixels: Pixels) -> np.ndarray:
+    scene = pixels.scene
+    if scene.surface_reflectance is not None:
+        return np.nan_to_num(pixels.take(scene.surface_reflectance))
+    relation = relation_for(pixels.instrument, scene.wavelength)
+    if relation and surface_kind(choice, pixels) == "relation":
+        return InfraredRelation(pixels, relation).mean
+    return np.zeros((len(pixels), len(scene.wavelength)))
 
 
 def _table_records(table: Table) -> list[_Record]:
@@ -75,10 +118,8 @@ def _table_records(table: Table) -> list[_Record]:
     return records
 
 
-def _scene_records(problem: Problem, whiteners: np.ndarray) -> list[_Record]:
+def _scene_records(problem: Problem, mean_surface: np.ndarray) -> list[_Record]:
     pixels, prior = problem.pixels, problem.hyperprior
-    if not isinstance(problem.surface, Lambertian):
-        raise InputError(f"a C scene has no room for the surface '{problem.surface.name}'")
     n_bands, n_views = pixels.scene.reflectance.shape[2:]
     channels = slice(n_views * n_bands)
     return [
@@ -88,9 +129,9 @@ def _scene_records(problem: Problem, whiteners: np.ndarray) -> list[_Record]:
         (pixels.slots[pixels.choice], "i4"),
         *((field, "f8") for field in pixels.geometry()),
         (problem.model.max_aod, "f8"),
-        (problem.surface.mean, "f4"),
+        (mean_surface, "f4"),
         (pixels.reflectance, "f4"),
-        (whiteners, "f4"),
+        (problem.whitening["whiteners"], "f4"),
         (prior.n_observed[channels], "f8"),
         (prior.noise_weight[channels], "f8"),
         ([prior.alpha_weight, prior.rank], "f8"),

@@ -301,6 +301,44 @@ cdef class Sampler:
             status = pyaod_sampler_accept_carry(self.handle, flags)
         _check(status)
 
+    def start_moves(self, log_mixing, double n_pixels, curvature, bint awaits_alpha, uint64_t seed):
+        log_mixing = _array("log_mixing", log_mixing, np.float64, (self.model.n_components,))
+        curvature = _array("curvature", curvature, np.float64, (self.model.n_pixels,))
+        with self.lock:
+            _check(pyaod_moves_start(
+                self.handle, <double *>_data(log_mixing), n_pixels, <double *>_data(curvature), awaits_alpha, seed))
+
+    def adapt_moves(self, hyperparameters, bint with_carries):
+        cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, (self.n_chains,))
+        cdef pyaod_status status
+        began = perf_counter()
+        with self.lock, nogil:
+            status = pyaod_moves_adapt(self.handle, &given.c, with_carries)
+        _check(status)
+        count_kernel("adapt carries", began, self.n_chains * self.model.n_pixels)
+
+    def move(self, hyperparameters, bint settling, bint is_tuning):
+        """Make a carry and a shift, each if it is due. Return alpha afterwards."""
+        cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, (self.n_chains,))
+        alpha = given.arrays[1].copy()
+        cdef double *alpha_data = <double *>_data(alpha)
+        cdef int32_t was_made = 0
+        cdef pyaod_status status
+        given.c.alpha = alpha_data
+        began = perf_counter()
+        with self.lock, nogil:
+            status = pyaod_moves_carry(self.handle, &given.c, alpha_data, settling, is_tuning, &was_made)
+        _check(status)
+        if was_made:
+            count_kernel("carry", began, self.n_chains * self.model.n_pixels)
+        began = perf_counter()
+        with self.lock, nogil:
+            status = pyaod_moves_shift(self.handle, &given.c, &was_made)
+        _check(status)
+        if was_made:
+            count_kernel("shift", began, self.n_chains * self.model.n_pixels)
+        return alpha
+
     def get_state(self):
         aod = np.empty((self.n_chains, self.model.n_pixels))
         log_mixing = np.empty((*aod.shape, self.model.n_components))

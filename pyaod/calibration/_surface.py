@@ -11,7 +11,7 @@ docs/calibration.md gives the equations.
 import numpy as np
 
 from pyaod.retrieval._calibration import Places, time_of_year
-from pyaod.retrieval.methods._survey import AOD_SCATTER, Survey, local_mean, unexplained_excess
+from pyaod.retrieval.methods._survey import AOD_SCATTER, Survey, local_mean
 from pyaod.retrieval.problem._pixels import Pixels
 from pyaod.retrieval.surfaces._infrared import PLACE_SHARE
 from pyaod.sensors._instrument import BLUE
@@ -67,7 +67,7 @@ class Stack:
         known = np.isfinite(latitude + longitude + month + survey.aod)
         if not known.any():
             return False
-        trust = 1 / (survey.surface_error**2 + unexplained_excess(pixels, survey) ** 2)
+        trust = 1 / (survey.surface_error**2 + survey.excess**2)
         reach = max(round(_SMOOTH_KM / 2 / (scene.pixel_size_km or self.place_size_km)), 1)
         smooth = local_mean(pixels, survey.aod, trust, reach)
         departure = survey.departure + survey.departure_slope * (smooth - survey.aod)[:, None]

@@ -1,6 +1,7 @@
 """`pyaod config`."""
 
 import shlex
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,9 +10,19 @@ import pyaod
 
 
 def config(
-    cflags: Annotated[bool, typer.Option("--cflags", help="The flags that find pyaod.h.")] = False,
-    libs: Annotated[bool, typer.Option("--libs", help="The flags that link libpyaod.")] = False,
+    cflags: Annotated[bool, typer.Option("--cflags", help="Those that find pyaod.h.")] = False,
+    libs: Annotated[bool, typer.Option("--libs", help="Those that link libpyaod.")] = False,
+    fortran_module: Annotated[
+        bool, typer.Option("--fortran-module", help="The source of the module, to compile with a program.")
+    ] = False,
 ) -> None:
-    """Print the flags that build a C or Fortran program with pyaod. Default: both kinds."""
-    flags = pyaod.config()
-    print(shlex.join(flags["cflags"] * (cflags or not libs) + flags["libs"] * (libs or not cflags)))
+    """Print the flags that build a C or Fortran program with libpyaod; by default --cflags and --libs."""
+    flags, is_usual = pyaod.config(), not (cflags or libs or fortran_module)
+    module = [str(Path(flags["cflags"][0].removeprefix("-I"), "pyaod.f90"))]
+    print(
+        shlex.join(
+            module * fortran_module
+            + flags["cflags"] * (cflags or is_usual)
+            + flags["libs"] * (libs or is_usual)
+        )
+    )

@@ -18,9 +18,14 @@ def export_c(
     surface: Surface = "auto",
     components: Components = None,
     table: TableFile = None,
+    whole: Annotated[
+        bool, typer.Option("--whole", help="For pyaod_retrieve, and not for the library's separate steps.")
+    ] = False,
 ) -> None:
     """Write a scene and its table as flat files, for the C library."""
     ids = None if components is None else parse_list("--components", components, int)
     scene = pyaod.open_scene(inputs, blocks=blocks)
-    paths = pyaod.export_c(scene, output, resolution=resolution, surface=surface, components=ids, table=table)
+    paths = pyaod.export_c(
+        scene, output, resolution=resolution, surface=surface, components=ids, table=table, whole=whole
+    )
     print("Wrote {} and {}".format(*paths))

@@ -5,17 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyaod._kernels._named import call
+from pyaod._kernels.execution import choose_execution
 from pyaod.errors import InputError
 from pyaod.retrieval._calibration import Calibration, is_coarser, time_of_year
 from pyaod.retrieval.methods._method import Request
-from pyaod.retrieval.methods._survey import AOD_SCATTER, Survey, roughness, take_survey, unexplained_excess
+from pyaod.retrieval.methods._survey import Survey, take_survey
 from pyaod.retrieval.problem._pixels import Knowledge, Pixels
-from pyaod.retrieval.problem._thin_cloud import find_thin_cloud
 from pyaod.retrieval.result._solution import Solution
 from pyaod.sensors._registry import Relation, relation_for
-
-# A smaller scatter between pixels is within Dark Target's expected error, and earns no flag.
-_LEAST_UNEVEN = 0.05
 
 
 def one_view_relation(pixels: Pixels) -> Relation | None:
@@ -32,31 +30,25 @@ def prepare(pixels: Pixels, request: Request, threads: int) -> tuple[Pixels, Sur
         _require_suitable(calibration, pixels, request)
     if relation is None or len(pixels) == 0:
         return pixels, None
-    regional = request.priors == "regional"
-    cloud = (
-        find_thin_cloud(pixels, relation.roles) if request.screen_cloud and pixels.scene.model_error else None
-    )
-    pixels = replace(pixels, knowledge=Knowledge(regional, calibration, cloud if np.any(cloud) else None))
+    regional, cloud, execution = request.priors == "regional", None, choose_execution(threads)
+    if request.screen_cloud and pixels.scene.model_error:
+        cloud = call("thin_cloud", execution, pixels=pixels.record(), roles=relation.roles).get("variance")
+    pixels = replace(pixels, knowledge=Knowledge(regional, calibration, cloud))
     if not ((regional or calibration) and _uses_relation(pixels, request)):
         return pixels, None
-    survey = take_survey(pixels, relation, threads)
+    survey = take_survey(pixels, relation, execution)
     if regional:
-        unexplained = np.zeros(pixels.scene.shape)
-        # Its standard deviation is taken to be its own size.
-        unexplained[pixels.row, pixels.column] = np.nan_to_num(
-            unexplained_excess(pixels, survey) / survey.sensitivity
-        )
-        pixels = replace(pixels, knowledge=pixels.knowledge._replace(unexplained=unexplained))
+        pixels = replace(pixels, knowledge=pixels.knowledge._replace(unexplained=survey.unexplained))
     return pixels, survey
 
 
 def finish(pixels: Pixels, survey: Survey | None, solution: Solution, request: Request) -> Solution:
     """Flag cloudy and uneven pixels, and apply a calibration's correction."""
-    if (cloud := pixels.knowledge.thin_cloud) is not None:
-        solution = replace(solution, doubts=replace(solution.doubts, thin_cloud=pixels.take(cloud) > 0))
+    if (cloud := pixels.knowledge.cloud_variance) is not None:
+        solution = replace(solution, doubts=replace(solution.doubts, thin_cloud=cloud > 0))
     if survey is None:
         return solution
-    uneven = roughness(pixels, survey) > np.maximum(_LEAST_UNEVEN, AOD_SCATTER * solution.aod)
+    uneven = call("uneven", roughness=survey.roughness, aod=solution.aod)["is_uneven"]
     solution, calibration = (
         replace(solution, doubts=replace(solution.doubts, uneven=uneven)),
         request.calibration,
@@ -94,9 +86,9 @@ def correction_terms(pixels: Pixels, survey: Survey, aod: np.ndarray) -> np.ndar
     Most are an error of the blue surface that varies in some way, times the AOD which that passes for.
     """
     assert pixels.scene.time is not None
-    phase, cells = 2 * np.pi * (time_of_year(pixels.take(pixels.scene.time)) - 1) / 12, survey.predictors
-    ways = 1, np.cos(phase), np.sin(phase), (cells.angle - 140) / 20, (cells.infrared - 0.1) / 0.05
-    terms = np.ones(len(pixels)), aod, *(survey.sensitivity * way for way in ways), roughness(pixels, survey)
+    phase = 2 * np.pi * (time_of_year(pixels.take(pixels.scene.time)) - 1) / 12
+    ways = 1, np.cos(phase), np.sin(phase), (survey.angle - 140) / 20, (survey.infrared - 0.1) / 0.05
+    terms = np.ones(len(pixels)), aod, *(survey.sensitivity * way for way in ways), survey.roughness
     return np.nan_to_num(np.stack(terms, axis=1))
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from pyaod._kernels._named import call
 from pyaod._kernels.execution import Execution
 from pyaod._profile import Progress, stage
 from pyaod.errors import InputError
@@ -19,12 +20,13 @@ from pyaod.retrieval.methods._method import Request, Task
 from pyaod.retrieval.methods.hierarchical._ground import containing_pixel
 from pyaod.retrieval.problem._gather import as_table
 from pyaod.retrieval.problem._pixels import Pixels
-from pyaod.retrieval.problem._shore import Shore, find_shore
+from pyaod.retrieval.problem._shore import Shore
 from pyaod.retrieval.problem._water import SEA_FLAGS, Water, gather_water
 from pyaod.retrieval.result._assemble import assemble_result, no_solution
 from pyaod.retrieval.result._solution import Solution
-from pyaod.retrieval.surfaces._sea import Sea
+from pyaod.retrieval.surfaces import sea_surface
 from pyaod.scene import Scene
+from pyaod.sensors._instrument import Instrument
 from pyaod.sensors._registry import SEA_SUFFIX, instrument_for
 from pyaod.sensors._tables import TableLike, open_table, shipped_table
 
@@ -61,12 +63,20 @@ def share_out(
     )
 
 
+def table_for_water(instrument: Instrument, choice: Choice, land: Table) -> Table | None:
+    """None unless there is one whose AOD is at the land's wavelength."""
+    table = choice.table or (open_table(f"{instrument.name}{SEA_SUFFIX}") if instrument._extras.sea else None)
+    return table if table and abs(table.reference_wavelength - land.reference_wavelength) <= 1 else None
+
+
 @stage("gathering pixels")
-def find_water(samples: Scene, factor: int, choice: Choice, land: Pixels, request: Request) -> Water | None:
+def find_water(
+    samples: Scene, factor: int, choice: Choice, land: Pixels, request: Request, execution: Execution
+) -> Water | None:
     """The pixels of water that are not among those of `land`; None, with a warning, if no table suits."""
     sea = land.instrument._extras.sea
-    table = choice.table or (open_table(f"{land.instrument.name}{SEA_SUFFIX}") if sea else None)
-    if table is None or abs(table.reference_wavelength - land.table.reference_wavelength) > 1:
+    table = table_for_water(land.instrument, choice, land.table)
+    if table is None:
         cause = (
             f"{samples.source}: no table for water is at hand for {samples.sensor} with AOD at "
             f"{land.table.reference_wavelength:g} nm; build one with a wind_speed in its grid"
@@ -80,7 +90,7 @@ def find_water(samples: Scene, factor: int, choice: Choice, land: Pixels, reques
         components = sea.modes if sea and sea.modes and choice.table is None else table.components
     is_land = np.zeros(land.scene.shape, dtype=bool)
     is_land[land.row, land.column] = True
-    return gather_water(samples, factor, table, components, request.wind_speed, is_land)
+    return gather_water(samples, factor, table, components, request.wind_speed, is_land, execution)
 
 
 def share_request(request: Request, water: Water) -> tuple[Request, Request]:
@@ -104,7 +114,7 @@ def solve_water(water: Water, request: Request, execution: Execution, progress: 
     return request.method.solve_water(
         Task(
             pixels=water.pixels,
-            choose_surface=partial(Sea, water),
+            choose_surface=partial(sea_surface, water),
             request=request,
             execution=execution,
             progress=lambda name, done, total: progress(f"water: {name}", done, total),
@@ -116,22 +126,21 @@ def shore_of(pixels: Pixels, others: Pixels, solution: Solution) -> Shore | None
     """What the `others` tell their neighbours. Only a field with a `kappa` has edges."""
     if np.isnan(solution.kappa):
         return None
-    return find_shore(pixels, others, solution.aod, _own_sd(solution), solution.variables["aod_common_sd"])
+    found = call("find_shore", row=pixels.row, column=pixels.column, others=_field(others, solution))
+    return Shore(**found["shore"]) if found else None
 
 
-def _own_sd(solution: Solution) -> np.ndarray:
-    """A field is smoothed by each pixel's own error. The common one is added afterwards."""
-    return np.sqrt((solution.aod_sd**2 - solution.variables["aod_common_sd"] ** 2).clip(0))
+def _field(pixels: Pixels, solution: Solution) -> dict[str, np.ndarray]:
+    spread = {"aod_sd": solution.aod_sd, "aod_common_sd": solution.variables["aod_common_sd"]}
+    return {"row": pixels.row, "column": pixels.column, "aod": solution.aod, **spread}
 
 
 def answer_to_land(solution: Solution, water: Water, land: Pixels, of_land: Solution) -> Solution:
     """Move the water's pixels on the coast to their posterior given the land's, which has heard from them."""
-    shore = shore_of(water.pixels, land, of_land)
-    if shore is None:
+    if np.isnan(of_land.kappa + solution.kappa):
         return solution
-    stiffness = shore.n_edges * of_land.kappa * _own_sd(solution)[shore.pixel] ** 2
-    shift = np.zeros(len(solution.aod))
-    shift[shore.pixel] = stiffness / (1 + stiffness) * (shore.aod - solution.aod[shore.pixel])
+    fields = {"water": _field(water.pixels, solution), "land": _field(land, of_land)}
+    shift = call("answer_land", kappa=of_land.kappa, **fields)["shift"]
     variables = dict(solution.variables)
     if "aod_draws" in variables:
         variables["aod_draws"] = np.maximum(variables["aod_draws"] + shift.astype(np.float32), 0)
@@ -143,10 +152,15 @@ def water_result(
     water: Water, solution: Solution, land: Pixels, promised: list[str], n_chains: int
 ) -> xr.Dataset:
     """Its Angstrom exponent is over the land's bands, so that it means the same on both sides of a coast."""
-    wavelength = water.pixels.table.wavelength[:, None]
-    is_shared = np.isclose(wavelength, land.scene.wavelength, BAND_TOLERANCE).any(axis=1)
     is_stormy = water.pixels.take(water.flags) & SEA_FLAGS["strong_wind"] > 0
     solution = replace(
         solution, doubts=replace(solution.doubts, poor_fit=solution.doubts.poor_fit | is_stormy)
     )
-    return assemble_result(water.pixels, solution, promised, n_chains, is_shared | (is_shared.sum() < 2))
+    bands = shared_bands(water.pixels.table, land.scene)
+    return assemble_result(water.pixels, solution, promised, n_chains, bands)
+
+
+def shared_bands(sea: Table, land: Scene) -> np.ndarray:
+    """Which of the sea's bands the land has too; all of them, if that leaves fewer than two."""
+    is_shared = np.isclose(sea.wavelength[:, None], land.wavelength, BAND_TOLERANCE).any(axis=1)
+    return is_shared | (is_shared.sum() < 2)

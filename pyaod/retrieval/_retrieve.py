@@ -113,14 +113,14 @@ def retrieve(
         for_land, for_water = _over_water.share_out(scene, table, components)
         scene, water_scene = part_water(scene, over)
         samples, factor, pixels = gather_pixels(
-            scene, resolution, surface, for_land.components, for_land.table
+            scene, resolution, surface, for_land.components, for_land.table, execution
         )
         if over == "water":
             pixels = replace(pixels.subset(np.arange(0)), no_data=np.ones_like(pixels.no_data))
         pixels, survey = _one_view.prepare(pixels, request, execution.n_threads)
     water = None
     if water_scene and over != "land" and request.method.solve_water:
-        water = _over_water.find_water(water_scene, factor, for_water, pixels, request)
+        water = _over_water.find_water(water_scene, factor, for_water, pixels, request, execution)
     n_pixels = len(pixels) + (len(water.pixels) if water else 0)
     note(vector_path=VECTOR_PATHS[execution.vector_path], threads=execution.n_threads, pixels=n_pixels)
     if n_pixels == 0:
@@ -135,7 +135,9 @@ def retrieve(
     if len(pixels):
         task = Task(
             pixels=pixels,
-            choose_surface=partial(choose_surface, surface, samples, factor, pixels),
+            choose_surface=partial(choose_surface, surface, samples, factor, pixels, execution),
+            samples=samples,
+            factor=factor,
             request=land_request,
             execution=execution,
             progress=progress,

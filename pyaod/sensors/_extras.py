@@ -14,16 +14,19 @@ from pyaod.scene import Scene
 
 if TYPE_CHECKING:
     from pyaod.sensors._description import Sensor
+    from pyaod.sensors._instrument import SurfaceRelation
 
 Blocks = int | str | Iterable[int]
 
 
-class Predictors(NamedTuple):
-    """What a surface relation goes by, for each pixel."""
+class Towns(NamedTuple):
+    """Surface relations for towns, and the one that they replace."""
 
-    infrared: np.ndarray
-    angle: np.ndarray  # of scattering, in degrees
-    vegetation_index: np.ndarray
+    countryside: "SurfaceRelation"
+    kinds: tuple["SurfaceRelation", ...]
+    """Bare and dense, bare and sparse, then the same but green."""
+    are_own: bool = True
+    """False if they are another sensor's, and tell only how large an error to expect."""
 
 
 @dataclass(frozen=True)
@@ -70,10 +73,7 @@ class Extras:
     hdf4_fields: tuple[str, ...] = ()
     """What its reader needs. Each read of HDF4 starts a process, so one read serves all sensors."""
     orbits: Orbits | None = None
-    town_excess: Callable[[Predictors, np.ndarray], np.ndarray] | None = None
-    """What towns add to its surface relation, as (pixel, blue | red), given each pixel's urban share."""
-    town_excess_is_own: bool = True
-    """False if that is another sensor's, and tells only how large an error to expect."""
+    towns: Towns | None = None
     catalogue: tuple[Component, ...] = ()
     """Components that a table may be built with, beyond those of the shipped one."""
     particle_extinction: Callable[[Component, float], float | None] | None = None

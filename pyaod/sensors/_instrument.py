@@ -13,7 +13,7 @@ import numpy as np
 from pyaod._files import PathLike
 from pyaod.optics._components import require
 from pyaod.scene import Scene
-from pyaod.sensors._extras import Extras, Predictors
+from pyaod.sensors._extras import Extras
 from pyaod.sensors._input_file import InputFile
 
 if TYPE_CHECKING:
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 BLUE, GREEN, RED, INFRARED = range(4)
 # A statement about land's reflectance holds for bands this near, as a fraction of the wavelength.
 SURFACE_BAND_TOLERANCE = 0.05
-# Dark Target's limits on the vegetation index (Levy et al. 2013).
-INDEX_RANGE = 0.25, 0.75
 
 
 def _are_numbers(values: object, lowest: float = -math.inf, highest: float = math.inf) -> bool:
@@ -94,15 +92,6 @@ class SurfaceRelation:
         )
         for name in (each.name for each in fields(self)[1:]):
             require(_are_numbers([getattr(self, name)]), f"{name} must be a finite number")
-
-    def _visible(self, cells: Predictors) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the blue and red surface, and the slope of red against infrared."""
-        greenness = cells.vegetation_index.clip(*INDEX_RANGE)
-        slope = (
-            self.red_slope + self.red_slope_per_index * greenness + self.red_slope_per_degree * cells.angle
-        )
-        red = slope * cells.infrared + self.red_offset + self.red_offset_per_degree * cells.angle
-        return self.blue_slope * red + self.blue_offset, red, slope
 
     def _roles(self, wavelength: np.ndarray) -> np.ndarray | None:
         """Each band as BLUE, GREEN, RED or INFRARED; None unless all have a role and one is INFRARED."""

@@ -2,15 +2,14 @@
 
 import ctypes
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import pyaod
-
-HEADER = Path(pyaod.config()["cflags"][0].removeprefix("-I"), "pyaod.h").read_text()
-STATUS = {name: int(number) for name, number in re.findall(r"PYAOD_(\w+) = (\d+)", HEADER)}
+from tests.c_library import whole_call
+from tests.c_library.whole_call import HEADER
+from tests.c_library.whole_call import NUMBERS as STATUS
 
 
 class Execution(ctypes.Structure):
@@ -23,9 +22,7 @@ def pointer(array):
 
 @pytest.fixture(scope="module")
 def library():
-    loaded = ctypes.CDLL(next(Path(pyaod.config()["libs"][0].removeprefix("-L")).glob("libpyaod.*")))
-    loaded.pyaod_version.restype = loaded.pyaod_status_message.restype = ctypes.c_char_p
-    return loaded
+    return whole_call.library()
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +38,7 @@ def test_the_library_has_the_version_of_the_package_and_no_python(library):
 
 
 def test_each_status_has_a_message_of_its_own(library):
-    numbers = range(STATUS["INTERNAL_ERROR"] + 2)
+    numbers = range(STATUS["UNSUITABLE_TABLE"] + 2)
     assert len({library.pyaod_status_message(number) for number in numbers}) == len(numbers)
 
 
@@ -83,6 +80,7 @@ def test_a_table_reads_as_in_python(library, table_file):
         lambda content: content[:-1],
         lambda content: content + b"\0",
         lambda content: content.replace(b"table/1", b"table/2", 1),
+        lambda content: content.replace(b"table/1", b"table/3", 1),
         lambda content: content[:16] + (2**61).to_bytes(8, "little") + content[24:],
         lambda content: content[:24] + b"\xff" * 8 + content[32:],
     ],

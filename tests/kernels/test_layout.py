@@ -11,6 +11,7 @@ SOURCES = {
     for path in sorted(CSRC.rglob("*"))
     if path.suffix in {".c", ".cpp", ".h", ".hpp"}
 }
+RETRIEVAL = {"table", "hierarchical", "problem", "surfaces", "scene_wide", "result"}
 # The folders that each may include, besides itself, infra/ and include/.
 MAY_INCLUDE = {
     "include": set(),
@@ -20,7 +21,13 @@ MAY_INCLUDE = {
     "bar": {"table"},
     "dark_target": set(),
     "geostatistics": set(),
-    "capi": {"table", "hierarchical"},
+    "problem": {"table"},
+    "surfaces": {"table", "problem"},
+    "scene_wide": {"table", "hierarchical", "problem", "surfaces"},
+    "result": {"table", "hierarchical", "problem"},
+    "driver": RETRIEVAL,
+    "binding": RETRIEVAL,
+    "capi": RETRIEVAL | {"driver"},
 }
 PROCESSOR_SPECIFIC = re.compile(
     r"\w*intrin\.h|arm_(neon|sve)|cpuid|\b_mm\d*_|\b__m\d+|__builtin_(cpu|ia32)_|\b(__)?asm(__)?\b"

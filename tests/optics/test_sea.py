@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 from benchmarks.sea_scenes import sea_light
 from benchmarks.sixs_sea import own_sea
-from pyaod._kernels.execution import choose_execution
 from pyaod.errors import InputError
 from pyaod.optics import Grid, Table, _phase, build_table, builtin_sensor, open_table
 from pyaod.optics._column import Columns
@@ -16,8 +15,7 @@ from pyaod.optics._geometry import cosine
 from pyaod.optics._sea_coupling import sky_glint
 from pyaod.optics._sea_surface import facet_reflectance, foam_reflectance, glint_angle
 from pyaod.optics._transfer import mixture_columns
-from pyaod.retrieval.problem._pixels import Chunk, Geometry
-from pyaod.retrieval.surfaces._sea import reflectance_over_water, sun_glint
+from tests.retrieval.sea_examples import sea_by_node
 
 # AOD over that at 554 nm, as NASA's granules hold it for each mode: 466, 645, 857, 1241, 1628 and 2113 nm.
 NASA_SPECTRA = [
@@ -169,13 +167,7 @@ def test_a_shipped_table_agrees_with_direct_transfer_off_its_nodes(name, id_):
     columns = mixture_columns(sensor, [(sensor.components[0], 1.0)], cases)
     expected = sea_light(columns, bands, sun, view, azimuth, wind).over(water[:, None])
 
-    geometry, winds = (
-        Geometry(*(np.array([each]) for each in (sun, view, azimuth, pressure))),
-        np.array([wind]),
-    )
-    chunk = Chunk(np.arange(1), table, geometry, table.at(*geometry))
-    surface = sun_glint(geometry, winds, bands), foam_reflectance(winds, bands) + water
-    found = reflectance_over_water(chunk, winds, *surface, choose_execution(1))[0, 2, 0]
+    found = sea_by_node(table, water, wind, sun, view, azimuth, pressure)[0, 2, 0]
     assert_allclose(found.reshape(len(view), -1).T, expected, rtol=0.015, atol=1e-4)
 
 

@@ -147,10 +147,10 @@ def write_batch():
 
 
 def run_c_example(folder):
-    """What examples/retrieve.c prints for the folder's table.bin and scene.bin."""
+    """What release 0.1.0's C example prints for the folder's table.bin and scene.bin."""
     with tempfile.TemporaryDirectory() as scratch:
         program, flags = Path(scratch, "retrieve"), pyaod.config()
-        source = HERE.resolve().parents[1] / "examples" / "retrieve.c"
+        source = HERE.resolve().parent / "c_library" / "released_example.c"
         subprocess.run(["cc", source, *flags["cflags"], *flags["libs"], "-lm", "-o", program], check=True)
         return subprocess.check_output([program, "table.bin", "scene.bin"], cwd=folder, text=True)
 

@@ -189,6 +189,8 @@ def describe_header(header):
     for body, name in re.findall(r"typedef struct\s*\w*\s*\{(.*?)\}\s*(\w+);", code, re.DOTALL):
         # One fact, since even a field at the end changes the size.
         entries[name] = [f"struct {{ {tidy(body)} }}"]
+    for returns, name, parameters in re.findall(r"typedef (\w+) \(\*(\w+)\)\(([^;]*)\);", code):
+        entries[name] = ["callback", f"returns {returns}", f"takes ({tidy(parameters)})"]
     for returns, name, parameters in re.findall(r"PYAOD_API\s([^;(]*?)(\w+)\(([^;]*)\);", code):
         entries[name] = ["function", f"returns {tidy(returns)}", f"takes ({tidy(parameters)})"]
     if missed := set(re.findall(r"\bpyaod_\w+", code, re.IGNORECASE)) - {"PYAOD_API", *entries}:

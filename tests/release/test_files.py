@@ -3,6 +3,7 @@
 import ctypes
 import io
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -310,7 +311,15 @@ def written_today(tmp_path_factory):
     "name", ["truth.nc", "profile.json", "grid.nc", "fused.nc", "variogram.nc", *RESULTS]
 )
 def test_what_is_written_today_has_all_that_was_written_then(stored, written_today, name):
-    assert layout(stored / name) - layout(written_today / name) == set()
+    # Which kernels a profile lists has always depended on the run. What it says of each is the format.
+    then, now = (
+        {
+            re.sub("^/kernels/[^/]+", "/kernels/any", each) if isinstance(each, str) else each
+            for each in layout(folder / name)
+        }
+        for folder in (stored, written_today)
+    )
+    assert then - now == set()
 
 
 def test_the_c_example_finds_what_it_found(stored):

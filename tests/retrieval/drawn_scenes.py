@@ -7,10 +7,10 @@ import pyaod
 from benchmarks.land_scenes import NOISE, SAMPLES, pattern
 from pyaod._mixture import Mixtures
 from pyaod.optics import open_table
-from pyaod.retrieval.methods.hierarchical.scene_wide._aerosol import Aerosol
 from pyaod.retrieval.result._optics import particle_optics
 from pyaod.simulation._land import Light, observe_land
 from pyaod.simulation._overpass import Geometry, overpass
+from tests.retrieval.scene_twin.aerosol import Aerosol
 
 
 def draw_scene(seed, landscape="vegetation", mean_aod=0.5, **fixed):

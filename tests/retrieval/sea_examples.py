@@ -6,10 +6,8 @@ import numpy as np
 
 import pyaod
 from pyaod._forward import interpolate_aod
-from pyaod._kernels.execution import choose_execution
-from pyaod.optics._sea_surface import foam_reflectance
-from pyaod.retrieval.problem._pixels import Chunk, Geometry
-from pyaod.retrieval.surfaces._sea import reflectance_over_water, sun_glint
+from pyaod._kernels._named import call
+from pyaod.retrieval.problem._pixels import find_pixels
 from pyaod.simulation._overpass import overpass
 
 SHAPE, COAST, WIND = (10, 12), 6, 7.0
@@ -17,16 +15,28 @@ SHAPE, COAST, WIND = (10, 12), 6, 7.0
 LEAVING = (440, 490, 555, 650, 860), (0.02, 0.016, 0.005, 0.0007, 0)
 
 
+def sea_by_node(table, leaving, wind, sun, view, azimuth, pressure):
+    """The kernels' reflectance of one pixel, as (1, node, component, channel)."""
+    scene = pyaod.Scene(
+        reflectance=np.zeros((1, 1, len(table.wavelength), len(view))),
+        wavelength=table.wavelength,
+        solar_zenith=sun,
+        view_zenith=view,
+        relative_azimuth=azimuth,
+        surface_pressure=pressure,
+        wind_speed=wind,
+        sensor=table.sensor,
+    )
+    pixels = find_pixels(scene, table, table.components).record()
+    sea = call("known_sea", pixels=pixels, leaving=np.broadcast_to(leaving, table.wavelength.shape))["handle"]
+    return call("reflectance", pixels=pixels, surface=sea)["values"]
+
+
 def over_water(name, mixing, aod, sun, view, azimuth, wind=WIND, pressure=1013.25):
     """Reflectance (band, view), and the bands."""
     table = pyaod.open_table(f"{name}-sea").select(list(mixing))
-    # A scene folds its azimuths too.
-    azimuth = np.abs((np.array(azimuth) + 180) % 360 - 180)
-    geometry = Geometry(*(np.array([each], float) for each in (sun, view, azimuth, pressure)))
-    bands, winds = table.wavelength, np.array([wind])
-    surface = sun_glint(geometry, winds, bands), foam_reflectance(winds, bands) + np.interp(bands, *LEAVING)
-    chunk = Chunk(np.arange(1), table, geometry, table.at(*geometry))
-    by_node = reflectance_over_water(chunk, winds, *surface, choose_execution(1))
+    bands = table.wavelength
+    by_node = sea_by_node(table, np.interp(bands, *LEAVING), wind, sun, view, azimuth, pressure)
     mixed = list(mixing.values()) @ interpolate_aod(table.aod, by_node, np.array([aod]))[0]
     return mixed.reshape(len(view), -1).T, bands
 

@@ -97,5 +97,7 @@ def test_pieces_are_counted_as_scipy_counts_them(edge_weight):
     occupied = np.random.default_rng(0).random((60, 70)) < 0.58
     right, down, falling, rising = edge_weight
     structure = [[falling, down, rising], [right, 1, right], [rising, down, falling]]
-    model = Model(None, None, *np.nonzero(occupied), None, np.array(edge_weight))
+    model = twins.toy_model(occupied, 1, 4, np.random.default_rng(0))._replace(
+        edge_weight=np.array(edge_weight)
+    )
     assert count_pieces(model) == label(occupied, structure)[1]

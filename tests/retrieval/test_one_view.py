@@ -3,17 +3,20 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pyhdf.SD import SD
 
 import pyaod
 from benchmarks.stacks import overpasses
+from pyaod._kernels._named import call
+from pyaod.optics._geometry import scattering_angle
 from pyaod.retrieval.problem._dust import dust_share
-from pyaod.retrieval.problem._pixels import find_pixels
-from pyaod.retrieval.surfaces._urban import urban_share
-from pyaod.sensors._dark_target.relations import town_surface
-from pyaod.sensors._extras import Predictors
+from pyaod.retrieval.problem._pixels import Knowledge, find_pixels
+from pyaod.retrieval.surfaces._infrared import InfraredRelation, urban_map
+from pyaod.sensors._dark_target.relations import TOWNS
+from pyaod.sensors._registry import relation_for
 from tests.retrieval.modis_examples import made_up
 from tests.retrieval.test_retrieve import flagged
 
@@ -31,10 +34,27 @@ def test_the_map_knows_cities():
     places |= {"Amazon": (-5.0, -63.0), "the date line": (66.0, 179.99), "nowhere": (np.nan, np.nan)}
     latitude, longitude = np.array(list(places.values())).T
     for turn in (0, 360):
-        scene = made_up((1, 6), latitude=latitude, longitude=longitude % 360 - turn)
-        assert_array_equal(
-            urban_share(find_pixels(scene, pyaod.open_table("modis"), None)), [1, 1, 1, 0, 0, 0]
-        )
+        place = {"latitude": latitude, "longitude": longitude % 360 - turn, "pixel_size_km": 10}
+        assert_array_equal(call("urban_share", map=urban_map(), **place)["share"], [1, 1, 1, 0, 0, 0])
+
+
+def town_surface(infrared, angle, greenness, is_sparse):
+    """Blue and red, by the formula of a SurfaceRelation."""
+    lines = pd.DataFrame(map(vars, TOWNS.kinds)).iloc[np.ravel(2 * (greenness >= 0.2) + is_sparse)]
+    slope = lines.red_slope + lines.red_slope_per_degree * angle
+    red = slope * infrared + lines.red_offset + lines.red_offset_per_degree * angle
+    return np.array([lines.blue_slope * red + lines.blue_offset, red])
+
+
+@pytest.mark.parametrize("greenness", [0.1, 0.6])
+def test_a_city_gets_the_surface_of_a_dense_town(greenness):
+    scene = made_up((1, 1), latitude=34.0, longitude=-118.2, vegetation_index=greenness)
+    pixels = replace(find_pixels(scene, pyaod.open_table("modis"), None), knowledge=Knowledge(regional=True))
+    ground = InfraredRelation(pixels, relation_for(pixels.instrument, scene.wavelength))
+    angle = scattering_angle(*(each.item() for each in pixels.geometry()[:3]))
+    np.testing.assert_allclose(
+        ground.mean[:, [0, 2]].T, town_surface(pixels.reflectance[0, 3], angle, greenness, False)
+    )
 
 
 def test_the_towns_relations_are_those_of_real_granules(data_folder):
@@ -45,10 +65,10 @@ def test_the_towns_relations_are_those_of_real_granules(data_folder):
     angle = granule.select("Scattering_Angle")[:] / 100
     granule.end()
     used = (blue > 0) & (abs(blue - 0.49 * red - 0.005) > 0.0015)
-    cells = Predictors(infrared[used], angle[used], pyaod.open_scene(path).vegetation_index[used])
+    cells = infrared[used], angle[used], pyaod.open_scene(path).vegetation_index[used]
     misfits = [
-        abs(np.subtract(town_surface(cells, share), [blue[used], red[used]])).max(axis=0)
-        for share in (0.3, 1)
+        abs(town_surface(*cells, is_sparse) - [blue[used], red[used]]).max(axis=0)
+        for is_sparse in (True, False)
     ]
     assert used.sum() > 50 and (np.min(misfits, axis=0) < 0.0015).mean() > 0.95
 

@@ -7,15 +7,13 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import pyaod
-from pyaod._kernels.execution import choose_execution
+from pyaod._kernels._named import call
 from pyaod._options import Options
-from pyaod.optics._coupling import Reflectances
 from pyaod.retrieval.methods import METHODS
 from pyaod.retrieval.methods._method import Method
 from pyaod.retrieval.problem._pixels import find_pixels
+from pyaod.retrieval.problem._surface import Surface
 from pyaod.retrieval.result._solution import Doubts, Solution
-from pyaod.retrieval.surfaces._directional import Directional
-from pyaod.retrieval.surfaces._lambertian import Lambertian
 from pyaod.simulation._land import Light
 from pyaod.simulation._overpass import overpass
 from pyaod.simulation._simulate import _in_chunks, _true_light
@@ -24,14 +22,13 @@ from tests.retrieval.modis_examples import made_up
 
 def test_a_directional_surface_that_is_even_is_lambertian():
     scene = replace(pyaod.simulate(shape=(3, 4))[0], surface_pressure=850.0)
-    pixels, execution = find_pixels(scene, pyaod.open_table("misr"), [2, 19]), choose_execution(1)
+    pixels = find_pixels(scene, pyaod.open_table("misr"), [2, 19])
     mean = np.random.default_rng(0).uniform(0, 0.5, (len(pixels), 4))
-    even, chunks = Directional(Reflectances(*[mean[:, None]] * 4)), []
-    pixels.read_table(chunks.append, 1)
-    (chunk,) = chunks
-    assert_allclose(
-        even.reflectance(chunk, execution), Lambertian(mean).reflectance(chunk, execution), rtol=1e-5
+    surfaces = call("directional", routes=np.dstack([np.tile(mean, 9)] * 4)), call("lambertian", mean=mean)
+    even, lambertian = (
+        call("reflectance", pixels=pixels.record(), surface=each["handle"]) for each in surfaces
     )
+    assert_allclose(even["values"], lambertian["values"], rtol=1e-5)
 
 
 def test_a_surface_that_differs_by_view_and_light_goes_through_a_method(monkeypatch):
@@ -68,7 +65,8 @@ def test_a_surface_that_differs_by_view_and_light_goes_through_a_method(monkeypa
     routes = (
         np.broadcast_to(each, seen.shape).reshape(-1, 4, 9) for each in (direct, to_sky, from_sky, diffuse)
     )
-    surface = Directional(Reflectances(*(each.swapaxes(1, 2) for each in routes)))
+    by_channel = np.dstack([each.swapaxes(1, 2).reshape(-1, 36) for each in routes])
+    surface = Surface.of("known, directional", call("directional", routes=by_channel))
     monkeypatch.setattr("pyaod.retrieval._retrieve.choose_surface", lambda *_: surface)
     result = pyaod.retrieve(scene, method="map", components=[2])
     assert result.attrs["surface"] == "known, directional"

@@ -6,16 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import pyaod
 from benchmarks.land_accuracy import compare, pooled_scores, reference_files
 from benchmarks.scene_ranks import ranks, summarise
+from pyaod._kernels._named import call
+from pyaod._kernels.execution import choose_execution
 from pyaod.optics import Table, open_table
+from pyaod.optics._record import table_record
 from pyaod.retrieval import aerosol_properties, coarsen_result
-from pyaod.retrieval.methods.hierarchical.scene_wide._aerosol import Aerosol
-from pyaod.retrieval.methods.hierarchical.scene_wide._posterior import run_chains
+from pyaod.retrieval.problem._gather import gather_pixels
 from tests.retrieval.drawn_scenes import draw_scene
+from tests.retrieval.scene_twin.aerosol import Aerosol
+from tests.retrieval.scene_twin.equations import Model
+from tests.retrieval.scene_twin.fit import fit_shared, fit_tiles
+from tests.retrieval.scene_twin.tiles import fit_in_kernels, gather_tiles
 
 THICK = 0.9
 
@@ -67,10 +72,48 @@ def test_a_cameras_gain_is_found(aloft):
 
 
 def test_no_number_of_threads_changes_the_result(aloft):
-    with threadpool_limits(2, user_api="blas"):
-        result = pyaod.retrieve(aloft[0], method="map", threads=2)
-        assert {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"} == {2}
-    np.testing.assert_array_equal(result.aod, aloft[-1].aod)
+    for threads in 1, 3:
+        np.testing.assert_array_equal(
+            pyaod.retrieve(aloft[0], method="map", threads=threads).aod, aloft[-1].aod
+        )
+
+
+def test_the_kernels_fit_is_that_of_their_numpy_twin(aloft):
+    scene = corner(aloft[0]).to_dataset()
+    scene["reflectance"][:16, :16, :, 0] = np.nan
+    samples, factor, pixels = gather_pixels(scene, None, "auto", None, None)
+    tiles = gather_tiles(samples, factor, pixels)
+    model = Model(pixels, tiles, Aerosol(pixels.table))
+    expected = fit_shared(model)
+    own, slopes, tile_sd, _ = fit_tiles(model, expected.shared, expected.own.aod)
+    sd = np.sqrt(expected.covariance.diagonal()[:-1])
+    assert tiles.has_contrast.any() and not tiles.valid.all()
+    for path in range(choose_execution().vector_path + 1):
+        found = fit_in_kernels(pixels, tiles, execution=choose_execution()._replace(vector_path=path))
+        unknowns = [
+            np.r_[model.aerosol.values(position), errors]
+            for position, errors in (expected.shared[:2], (found["position"], found["errors"]))
+        ]
+        assert (abs(unknowns[0] - unknowns[1]) < 0.05 * sd).all()
+        np.testing.assert_allclose(np.sqrt(found["covariance"].diagonal()[:-1]), sd, rtol=0.02)
+        np.testing.assert_allclose(found["scales"], expected.shared.scales, rtol=0.01)
+        np.testing.assert_allclose([found["aod"], found["sd"]], [own.aod[0], tile_sd[0]], rtol=0.002)
+        np.testing.assert_allclose(found["slopes"], slopes[0], rtol=0.02, atol=1e-4)
+
+
+def test_a_tiles_contrast_is_the_scatter_of_its_samples_about_planes():
+    scene = pyaod.simulate(shape=(4, 4), land="vegetation", kappa=5000)[0].to_dataset()
+    clear = scene.fillna(scene.mean(("y", "x"))).assign_attrs(scene.attrs)
+    samples, factor, pixels = gather_pixels(clear, None, "auto", None, None)
+    tiles = gather_tiles(samples, factor, pixels)
+    cells = samples.reflectance.reshape(4, 4, 4, 4, 4, 9).transpose(0, 2, 1, 3, 5, 4).reshape(16, 16, 36)
+    plane = np.c_[np.ones(16), *np.indices((4, 4)).reshape(2, -1)]
+    rough = ((np.eye(16) - plane @ np.linalg.pinv(plane)) @ cells).reshape(-1, 36) / tiles.reflectance[0]
+    variance, directions = np.linalg.eigh(rough.T @ rough / (16 * 13))
+    noise = max(1.1 * variance[:-8].mean(), 0.002**2)
+    assert tiles.freedom[0] == 16 * 13 and tiles.noise_variance[0] == pytest.approx(noise)
+    assert tiles.variance[0, -1] == pytest.approx(variance[-1] - noise * (1 + 36 / (16 * 13)))
+    assert abs(tiles.directions[0, :, -1] @ directions[:, -1]) == pytest.approx(1)
 
 
 def test_both_methods_agree(aloft):
@@ -94,9 +137,18 @@ def test_the_chains_of_the_shared_aerosol_agree_with_weighted_draws_from_the_pri
     weights = np.exp(-cost(prior) / 2)
     mean, sd = weights @ prior / weights.sum(), np.sqrt(np.cov(prior.T, aweights=weights).diagonal())
 
-    chains = aerosol.mean + 0.02 * aerosol.sd * rng.standard_normal((2, 4, 24, 13))
-    draws = [aerosol.values(run_chains(aerosol, cost, chains, 50, rng)) for _ in range(30)]
-    draws = np.reshape(draws[6:], (-1, 13))
+    # The same cost, in the values and their products.
+    first, second = np.triu_indices(13)
+    squared = np.zeros((2, 13 + len(first)))
+    squared[0, :8], squared[1, 13:] = aerosol.is_coarse, (first == 4) & (second == 8)
+    likelihood = {
+        "curvature": sharpness * squared.T @ squared,
+        "slope": sharpness * np.array([0.3, 0.1]) @ squared,
+    }
+    table = table_record(open_table("misr"), terms=False, variants=True)
+    draws = call("run_ensemble", table=table, n_steps=50, n_kept=30, **likelihood)["draws"][6 * 48 :].reshape(
+        -1, 13
+    )
     assert np.abs((draws.mean(axis=0) - mean) / sd).max() < 0.1
     np.testing.assert_allclose(draws.std(axis=0), sd, rtol=0.15)
 

@@ -3,7 +3,6 @@
 import time
 
 import numpy as np
-from scipy.special import ndtri
 
 from pyaod._kernels import _dark_target
 from pyaod._profile import stage
@@ -18,7 +17,7 @@ from pyaod.retrieval.methods._fine_and_coarse import (
 )
 from pyaod.retrieval.methods._method import ONE_VIEW_OPTIONS, Method, Task
 from pyaod.retrieval.problem._pixels import Chunk
-from pyaod.retrieval.result._solution import QUANTILES, Doubts, Solution
+from pyaod.retrieval.result._solution import NORMAL_SCORES, Doubts, Solution
 from pyaod.retrieval.surfaces._infrared import InfraredRelation
 from pyaod.sensors._instrument import GREEN, RED
 
@@ -31,10 +30,10 @@ def _solve(task: Task) -> Solution:
     """Match blue and infrared exactly for each fine weighting, and keep the one that best fits red."""
     began, pixels = time.perf_counter(), task.pixels
     relation = require_layout(pixels, "dark-target")
-    bands, ground = relation.roles, InfraredRelation(pixels, relation)
+    bands, ground = relation.roles, InfraredRelation(pixels, relation, task.execution)
     # The kernel takes the bands in rising order. A slice spares the usual scene a copy of its table.
     rising = slice(None) if (np.diff(bands) > 0).all() else bands.argsort()
-    slope, intercept = (array[:, rising] for array in ground.line())
+    slope, intercept = (array[:, rising] for array in (ground.slope, ground.intercept))
     reflectance = np.where(pixels.valid, pixels.reflectance.astype(float), np.nan)[:, rising]
     solution = np.empty((len(pixels), 4))
 
@@ -59,10 +58,10 @@ def _solve(task: Task) -> Solution:
     return Solution(
         aod=aod,
         aod_sd=sd,
-        aod_quantile=np.maximum(aod + ndtri(QUANTILES)[:, None] * sd, MIN_AOD),
+        aod_quantile=np.maximum(aod + NORMAL_SCORES[:, None] * sd, MIN_AOD),
         mixing=mixing_of(fine_fraction),
         # Only red is left to judge the fit by, against the scatter of the surface relation.
-        chi_square=misfit**2 / ground.scatter_variance()[:, rising][:, RED],
+        chi_square=misfit**2 / ground.scatter_variance[:, rising][:, RED],
         n_fitted=1,
         # Its least AOD is below zero, so a cell there is darker than clean air.
         doubts=Doubts(no_data=np.isnan(aod), at_bound=(aod <= MIN_AOD) | (aod >= highest)),

@@ -3,25 +3,25 @@
 import time
 
 import numpy as np
-from scipy.special import ndtri
 
 from pyaod._kernels import _dark_target
+from pyaod._kernels._named import call
 from pyaod._profile import stage
+from pyaod._threads import side_by_side
 from pyaod.errors import InputError
 from pyaod.optics._angstrom import is_fine
-from pyaod.optics._sea_surface import foam_reflectance
 from pyaod.retrieval.methods._fine_and_coarse import MIN_AOD
 from pyaod.retrieval.methods._method import Task
-from pyaod.retrieval.problem._pixels import Chunk
 from pyaod.retrieval.problem._water import key_band
-from pyaod.retrieval.result._solution import QUANTILES, Doubts, Solution
-from pyaod.retrieval.surfaces._sea import reflectance_over_water, sun_glint
+from pyaod.retrieval.result._solution import NORMAL_SCORES, Doubts, Solution
 
 # In nm. The blue is not fitted, and only the green has light from below the surface.
 _GREEN, _WATER_LEAVING = (520, 600), 0.005
 _EXPECTED_ERROR = 0.03, 0.1
 # The pairs that fit better than this are averaged.
 _GOOD_FIT = 0.037
+# Pixels at a time.
+_CHUNK = 2048
 
 
 @stage("dark target")
@@ -35,27 +35,26 @@ def solve_water(task: Task) -> Solution:
             f"{scene.source}: over water, dark-target needs one view, a band near 860 nm, and both fine and "
             "coarse components"
         )
-    assert scene.wind_speed is not None
-    wind, leaving = pixels.take(scene.wind_speed), _WATER_LEAVING * ((band > _GREEN[0]) & (band < _GREEN[1]))
+    leaving = _WATER_LEAVING * ((band > _GREEN[0]) & (band < _GREEN[1]))
     observed = np.where(pixels.valid & (band > _GREEN[0]), pixels.reflectance, np.nan).astype(np.float32)
-    solution = np.empty((len(pixels), 3 + len(fine)))
-    serial = task.execution._replace(n_threads=1)
 
-    def invert(chunk: Chunk) -> None:
-        here = wind[chunk.index]
-        facets, even = sun_glint(chunk.geometry, here, band), foam_reflectance(here, band) + leaving
-        modelled = reflectance_over_water(chunk, here, facets, even, serial)
-        solution[chunk.index] = _dark_target.invert_sea(
-            table.aod, modelled, observed[chunk.index], fine.astype(np.uint8), key, _GOOD_FIT
+    def invert(first: int) -> np.ndarray:
+        index = np.arange(first, min(first + _CHUNK, len(pixels)))
+        some = pixels.subset(index).record()
+        sea = call("known_sea", pixels=some, leaving=leaving)["handle"]
+        modelled = call("reflectance", pixels=some, surface=sea)["values"]
+        return _dark_target.invert_sea(
+            table.aod, modelled, observed[index], fine.astype(np.uint8), key, _GOOD_FIT
         )
 
-    pixels.read_table(invert, task.execution.n_threads)
+    chunks = side_by_side(invert, range(0, len(pixels), _CHUNK), task.execution.n_threads)
+    solution = np.concatenate(list(chunks))
     (aod, best), misfit = solution[:, :2].T.clip(MIN_AOD, table.aod[-1]), solution[:, 2]
     sd = _EXPECTED_ERROR[0] + _EXPECTED_ERROR[1] * np.maximum(aod, 0)
     return Solution(
         aod=aod,
         aod_sd=sd,
-        aod_quantile=np.maximum(aod + ndtri(QUANTILES)[:, None] * sd, MIN_AOD),
+        aod_quantile=np.maximum(aod + NORMAL_SCORES[:, None] * sd, MIN_AOD),
         mixing=solution[:, 3:],
         chi_square=(misfit / _GOOD_FIT) ** 2,
         n_fitted=1,

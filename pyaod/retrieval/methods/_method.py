@@ -14,6 +14,7 @@ from pyaod.retrieval.problem._pixels import Pixels
 from pyaod.retrieval.problem._shore import Shore
 from pyaod.retrieval.problem._surface import Surface
 from pyaod.retrieval.result._solution import Solution
+from pyaod.scene import Scene
 
 if TYPE_CHECKING:
     from pyaod.retrieval.methods.bar._options import Bar
@@ -55,6 +56,9 @@ class Task:
     request: Request
     execution: Execution
     progress: Progress
+    samples: Scene | None = None
+    """Of land: the scene before `factor` squared of its samples were averaged into each pixel."""
+    factor: int = 1
     shore: Shore | None = None
     """What the water beside them says of some of these pixels."""
 

@@ -3,26 +3,21 @@
 import warnings
 from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
+from pyaod._kernels._named import call
+from pyaod._kernels.execution import Execution
 from pyaod.errors import InputError
 from pyaod.scene import Scene
 from pyaod.sensors._registry import instrument_for
 
 _FACTORS = (1, 2, 4, 8, 16)
-# A pixel keeps the channels that this share of its clear samples have, and needs this share of all samples.
-_CHANNEL_SHARE = 0.75
-_SAMPLE_SHARE = 0.25
 _AVERAGED = (
-    "solar_zenith",
-    "view_zenith",
-    "relative_azimuth",
-    "surface_pressure",
-    "surface_reflectance",
-    "surface_reflectance_sd",
-    "vegetation_index",
-    "wind_speed",
+    *("reflectance", "reflectance_sd", "solar_zenith", "view_zenith", "relative_azimuth", "surface_pressure"),
+    *("surface_reflectance", "surface_reflectance_sd", "vegetation_index", "wind_speed"),
+    *("latitude", "longitude", "land_mask", "fine_component"),
 )
 
 
@@ -57,64 +52,26 @@ def by_pixel(field: np.ndarray, factor: int) -> np.ndarray:
     return tiles.reshape(n_rows, n_columns, factor * factor, *field.shape[2:])
 
 
-def usable_samples(reflectance: np.ndarray, factor: int) -> np.ndarray:
-    """Reflectance as (row, column, sample, band, view), with NaN for all that a pixel does not use.
-
-    Every channel of a pixel comes from the same samples: otherwise its cameras would see different ground.
-    """
-    samples = by_pixel(reflectance, factor)
-    present = np.isfinite(samples)
-    clear = present.any(axis=(3, 4), keepdims=True)
-    n_present, n_clear = present.sum(axis=2, keepdims=True), clear.sum(axis=2, keepdims=True)
-    n_inside = np.isfinite(by_pixel(np.zeros(reflectance.shape[:2]), factor)).sum(axis=2)[
-        ..., None, None, None
-    ]
-
-    used = np.zeros_like(present)
-    # Where the first rule leaves too few samples, fall back to the channels that all of them have.
-    for share in (1.0, _CHANNEL_SHARE):
-        channels = n_present >= share * n_clear
-        complete = clear & (present | ~channels).all(axis=(3, 4), keepdims=True)
-        enough = complete.sum(axis=2, keepdims=True) >= _SAMPLE_SHARE * n_inside
-        np.copyto(used, channels & complete, where=enough)
-    return np.where(used, samples, np.nan)
+def scene_record(scene: Scene) -> dict[str, Any]:
+    """The scene as the kernels take it."""
+    record = {name: getattr(scene, name) for name in (*_AVERAGED, "wavelength", "model_error")}
+    return record | {"pixel_size_km": scene.pixel_size_km or np.nan}
 
 
-def aggregate(scene: Scene, factor: int) -> Scene:
+def aggregate(scene: Scene, factor: int, execution: Execution | None = None) -> Scene:
     if factor == 1:
         return scene
-    samples = usable_samples(scene.reflectance, factor)
-    used = np.isfinite(samples).any(axis=(3, 4))
-    # A pixel with no usable sample keeps its geometry all the same.
-    used |= ~used.any(axis=2, keepdims=True)
-    changes: dict = {"reflectance": mean_of_samples(samples)}
-    if scene.reflectance_sd is not None:
-        # The scatter within a larger pixel is that within its samples and that between them.
-        between = (samples - changes["reflectance"][:, :, None]) ** 2
-        changes["reflectance_sd"] = np.sqrt(
-            mean_of_samples(by_pixel(scene.reflectance_sd, factor) ** 2 + between)
-        )
-    for name in _AVERAGED:
-        if (field := getattr(scene, name)) is not None:
-            values = by_pixel(field, factor)
-            changes[name] = mean_of_samples(
-                np.where(used if field.ndim == 2 else used[..., None], values, np.nan)
-            )
-    if scene.fine_component is not None:
-        ids = np.where(used, by_pixel(scene.fine_component.astype(float), factor), 0)
-        changes["fine_component"] = np.nan_to_num(ids).max(axis=2).astype(int)
-    if scene.latitude is not None:
-        changes["latitude"] = mean_of_samples(by_pixel(scene.latitude, factor))
-    if scene.longitude is not None:
-        changes["longitude"] = mean_longitude(scene.longitude, factor)
-    if scene.time is not None:
-        changes["time"] = mean_time(scene.time, factor)
-    if scene.land_mask is not None:
-        changes["land_mask"] = mean_of_samples(by_pixel(scene.land_mask, factor))
+    return as_averaged(scene, factor, call("aggregate", execution, scene=scene_record(scene), factor=factor))
+
+
+def as_averaged(scene: Scene, factor: int, record: dict[str, Any]) -> Scene:
+    """The scene with the arrays that a kernel made of it."""
+    changes = {name: record[name] for name in _AVERAGED if name in record}
+    if factor > 1:
+        changes["pixel_size_km"] = record["pixel_size_km"]
+        changes["time"] = None if scene.time is None else mean_time(scene.time, factor)
     # Water is averaged as a scene of its own.
-    changes["sea_reflectance"] = None
-    assert scene.pixel_size_km is not None
-    return replace(scene, pixel_size_km=round(scene.pixel_size_km * factor, 6), **changes)
+    return replace(scene, sea_reflectance=None, **changes)
 
 
 def mean_of_samples(samples: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from pyaod._kernels.execution import Execution
 from pyaod.errors import InputError
 from pyaod.optics._table import Table
 from pyaod.retrieval._options import require_ids
@@ -25,6 +26,7 @@ def gather_pixels(
     surface: str,
     components: Sequence[int] | None,
     table: TableLike | None,
+    execution: Execution | None = None,
 ) -> tuple[Scene, int, Pixels]:
     """The scene, how many of its samples lie along the side of a pixel, and the usable pixels."""
     scene = as_scene(scene)
@@ -33,7 +35,8 @@ def gather_pixels(
     if surface in ("land", "projection") and scene.surface_reflectance is not None:
         scene = replace(scene, surface_reflectance=None, surface_reflectance_sd=None)
     factor = choose_factor(scene, resolution)
-    return scene, factor, find_pixels(aggregate(scene, factor), as_table(table, scene), components)
+    averaged = aggregate(scene, factor, execution)
+    return scene, factor, find_pixels(averaged, as_table(table, scene), components)
 
 
 def as_scene(scene: SceneLike) -> Scene:

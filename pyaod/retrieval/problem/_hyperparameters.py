@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import digamma, gammaln, zeta
+import scipy
 
 from pyaod._kernels.arguments import Hyperparameters, Model, Sweep
 from pyaod.retrieval.problem._lattice import count_pieces
@@ -69,7 +69,7 @@ class Hyperprior:
     def alpha_evidence(self, log_mixing: np.ndarray) -> tuple[np.ndarray, float]:
         """The sum of log mixing and the number of pixels, the prior's included."""
         alpha = np.ones(log_mixing.shape[-1]) if self.expected_alpha is None else self.expected_alpha
-        usual = digamma(alpha) - digamma(alpha.sum())
+        usual = scipy.special.digamma(alpha) - scipy.special.digamma(alpha.sum())
         return log_mixing + self.alpha_weight * usual, self.n_pixels + self.alpha_weight
 
     def noise_level(self, precision: np.ndarray) -> tuple[float, np.ndarray]:
@@ -115,9 +115,9 @@ def alpha_log_density(
     """
     total = alpha.sum(axis=-1, keepdims=True)
     linear = alpha * (log_mixing - 1)
-    own = linear + np.log(alpha) - n_pixels * gammaln(alpha)
-    gradient = linear + 1 + n_pixels * alpha * (digamma(total) - digamma(alpha))
-    return own.sum(axis=-1) + n_pixels * gammaln(total[..., 0]), gradient
+    own = linear + np.log(alpha) - n_pixels * scipy.special.gammaln(alpha)
+    gradient = linear + 1 + n_pixels * alpha * (scipy.special.digamma(total) - scipy.special.digamma(alpha))
+    return own.sum(axis=-1) + n_pixels * scipy.special.gammaln(total[..., 0]), gradient
 
 
 class AlphaPosterior:
@@ -128,8 +128,8 @@ class AlphaPosterior:
         self.log_density, gradient = alpha_log_density(alpha, log_mixing, n_pixels)
 
         # In coordinates scaled by sqrt(D), the metric is I - v v'.
-        self._scale = np.sqrt(n_pixels * alpha * alpha * zeta(2, alpha) + alpha + 1)
-        self._v = np.sqrt(n_pixels * zeta(2, total)) * alpha / self._scale
+        self._scale = np.sqrt(n_pixels * alpha * alpha * scipy.special.zeta(2, alpha) + alpha + 1)
+        self._v = np.sqrt(n_pixels * scipy.special.zeta(2, total)) * alpha / self._scale
         self._gap = 1 - (self._v * self._v).sum(axis=-1, keepdims=True)
         self.newton_step = self._stretch(gradient / self._scale, 1 / self._gap)
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pyaod._kernels._named import call
 from pyaod._kernels.arguments import Model
 
 if TYPE_CHECKING:
@@ -37,13 +38,4 @@ def laplacian(model: Model) -> "csc_array":
 
 
 def count_pieces(model: Model) -> int:
-    """By merging labels in NumPy, which for any granule takes less time than importing SciPy's version."""
-    first, second, _ = edges(model)
-    label = np.arange(len(model.row))
-    while (apart := label[first] != label[second]).any():
-        first, second = first[apart], second[apart]
-        ends = label[first], label[second]
-        label[np.maximum(*ends)] = np.minimum(*ends)
-        while (label != (label := label[label])).any():
-            pass
-    return int((label == np.arange(len(label))).sum())
+    return int(call("count_pieces", model=model)["count"])

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyaod._kernels._core import MAX_COMPONENTS
+from pyaod._kernels._named import call
 from pyaod._threads import side_by_side
 from pyaod.errors import InputError
-from pyaod.optics._coupling import Beams
 from pyaod.optics._recipe import SEA_LEVEL_PRESSURE
+from pyaod.optics._record import range_record, table_record
 from pyaod.optics._table import Atmosphere, Table
 from pyaod.retrieval._calibration import Calibration
+from pyaod.retrieval.problem._aggregate import scene_record
 from pyaod.scene import Scene
 from pyaod.sensors._instrument import Instrument
 from pyaod.sensors._registry import instrument_for
@@ -27,10 +29,10 @@ class Knowledge(NamedTuple):
     regional: bool = False
     """Towns, mixed cells, and where and when dust is likely."""
     calibration: Calibration | None = None
-    thin_cloud: np.ndarray | None = None
-    """(y, x): the reflectance that cloud seems to add."""
+    cloud_variance: np.ndarray | None = None
+    """(pixel): what thin cloud adds to each band."""
     unexplained: np.ndarray | None = None
-    """(y, x): a further standard deviation of the blue surface, where pixels differ more than it should."""
+    """(pixel): a further standard deviation of the blue surface, where pixels differ more than it should."""
 
 
 _NO_KNOWLEDGE = Knowledge()
@@ -50,14 +52,7 @@ class Chunk:
     """Some pixels that mix the same components, with the table read at their geometry."""
 
     index: np.ndarray  # among the usable pixels
-    table: Table  # of those components alone
-    geometry: Geometry
     atmosphere: Atmosphere
-
-    def beams(self) -> Beams:
-        """The atmosphere's transmittance, split into direct and diffuse light."""
-        sun, view, _, pressure = self.geometry
-        return self.table._beams(sun, view, pressure)
 
 
 @dataclass(frozen=True)
@@ -95,8 +90,17 @@ class Pixels:
     def take(self, field: np.ndarray) -> np.ndarray:
         return field[self.row, self.column]
 
-    def by_channel(self, by_band: np.ndarray) -> np.ndarray:
-        return np.tile(by_band, self.scene.reflectance.shape[3])
+    def record(self, *, variants: bool = False) -> dict[str, Any]:
+        """As the kernels take them."""
+        noise = self.instrument.noise
+        return {
+            **{name: getattr(self, name) for name in ("row", "column", "reflectance", "valid")},
+            "scene": scene_record(self.scene),
+            "table": table_record(self.table, variants=variants),
+            "noise": vars(noise) | {"cell_scatter": None},
+            "slots": self.slots[self.choice],
+            "cloud_variance": self.knowledge.cloud_variance,
+        }
 
     def subset(self, index: np.ndarray) -> "Pixels":
         return replace(
@@ -125,8 +129,7 @@ class Pixels:
 
         def work(chunk: tuple[np.ndarray, Table]) -> None:
             index, table = chunk
-            geometry = self.geometry(index)
-            visit(Chunk(index, table, geometry, table.at(*geometry, threads=1)))
+            visit(Chunk(index, table.at(*self.geometry(index), threads=1)))
 
         for _ in side_by_side(work, self._chunks(), threads):
             pass
@@ -142,37 +145,9 @@ class Pixels:
 
 
 def find_pixels(scene: Scene, table: Table, components: Sequence[int] | None) -> Pixels:
-    geometry = dict(zip(table.ranges, _geometry(scene), strict=True))
-    known = np.ones(scene.view_zenith.shape, dtype=bool)
-    inside = known.copy()
-    for name, values in geometry.items():
-        lowest, highest = table.ranges[name]
-        known &= np.isfinite(np.atleast_3d(values))
-        inside &= np.atleast_3d((values >= lowest) & (values <= highest))
-    observed = np.isfinite(scene.reflectance) & known[:, :, None, :]
-    if scene.surface_reflectance is not None:
-        observed &= np.isfinite(scene.surface_reflectance)[..., None]
-    if scene.surface_reflectance_sd is not None:
-        observed &= np.isfinite(scene.surface_reflectance_sd)[..., None]
-    valid = observed & inside[:, :, None, :]
-    row, column = np.nonzero(valid.any(axis=(2, 3)))
-
-    table, slots, choice = _choose_components(scene, table, components, row, column)
-    shape = len(row), valid.shape[2] * valid.shape[3]
-    reflectance = np.where(valid[row, column], scene.reflectance[row, column], 0)
-    return Pixels(
-        scene,
-        instrument_for(scene),
-        table,
-        row.astype(np.int32),
-        column.astype(np.int32),
-        reflectance.transpose(0, 2, 1).reshape(shape),
-        valid[row, column].transpose(0, 2, 1).reshape(shape),
-        slots,
-        choice,
-        outside_table=np.asarray((observed & ~valid).any(axis=(2, 3))),
-        no_data=np.logical_not(observed.any(axis=(2, 3))),
-    )
+    usable = call("find_usable", scene=scene_record(scene), range=range_record(table))
+    table, slots, choice = _choose_components(scene, table, components, usable["row"], usable["column"])
+    return Pixels(scene, instrument_for(scene), table, slots=slots, choice=choice, **usable)
 
 
 def _geometry(scene: Scene) -> Geometry:

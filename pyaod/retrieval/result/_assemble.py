@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import chdtri
 
+from pyaod._kernels._named import call
 from pyaod._profile import stage
 from pyaod._scene_layout import COORDINATES
 from pyaod._version import __version__
@@ -15,8 +15,6 @@ from pyaod.retrieval.problem._pixels import Pixels
 from pyaod.retrieval.result._layout import AOD_NAME, FLAGS, LAYOUT, PARTICLE_CHANGES
 from pyaod.retrieval.result._optics import particle_optics
 from pyaod.retrieval.result._solution import QUANTILES, Doubts, Solution
-
-_POOR_FIT_PROBABILITY = 1e-3
 
 
 @stage("result")
@@ -81,12 +79,13 @@ def no_solution(pixels: Pixels) -> Solution:
 
 
 def _flags(solution: Solution) -> np.ndarray:
-    limits = chdtri(np.arange(1, np.max(solution.n_fitted) + 1), _POOR_FIT_PROBABILITY)
+    n_fitted = np.broadcast_to(solution.n_fitted, solution.chi_square.shape)
+    is_poor = call("misfits", chi_square=solution.chi_square, n_fitted=n_fitted)["is_poor"]
     doubts = solution.doubts
     return (
         FLAGS["no_data"] * doubts.no_data
         + FLAGS["at_bound"] * doubts.at_bound
-        + FLAGS["poor_fit"] * ((solution.chi_square > limits[solution.n_fitted - 1]) | doubts.poor_fit)
+        + FLAGS["poor_fit"] * (is_poor | doubts.poor_fit)
         + FLAGS["not_converged"] * doubts.not_converged
         + FLAGS["thin_cloud"] * doubts.thin_cloud
         + FLAGS["uneven"] * doubts.uneven

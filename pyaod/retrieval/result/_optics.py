@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pyaod._mixture import Changes, component_optics
+from pyaod._kernels._named import call
+from pyaod._mixture import Changes
 from pyaod.optics._angstrom import angstrom_exponent
+from pyaod.optics._record import QUANTITIES, table_record
 from pyaod.optics._table import Table
-
-_BATCH = 2048
 
 
 def particle_optics(
@@ -30,11 +30,6 @@ def particle_optics(
 
 def mixture_spectra(table: Table, aod: np.ndarray, mixing: np.ndarray, changes: Changes) -> np.ndarray:
     """Return the extinction ratio and the albedo, as (2, pixel, band)."""
-    spectra = np.empty((2, len(aod), len(table.wavelength)))
-    for first in range(0, len(aod), _BATCH):
-        some = slice(first, first + _BATCH)
-        own = {name: np.broadcast_to(values, aod.shape)[some] for name, values in changes.items()}
-        extinction, albedo, _ = component_optics(table, aod[some], own)
-        spectra[:, some] = np.einsum("qpmb,pm->qpb", [extinction, extinction * albedo], mixing[some])
-    spectra[1] = np.minimum(spectra[1] / spectra[0], 1)
-    return spectra
+    by_quantity = np.stack([np.broadcast_to(changes.get(name, np.nan), aod.shape) for name in QUANTITIES], 1)
+    record = table_record(table, terms=False, variants=bool(changes))
+    return call("spectra", table=record, aod=aod, mixing=mixing, changes=by_quantity)["spectra"]

@@ -5,6 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+# The same of a standard normal distribution.
+NORMAL_SCORES = np.array(
+    [-1.6448536269514722, -0.6744897501960817, 0, 0.6744897501960817, 1.6448536269514722]
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ from pyaod.optics._table import Table
 from pyaod.scene import Scene
 from pyaod.sensors._dark_target import cells, netcdf
 from pyaod.sensors._dark_target.land_models import describe_table
-from pyaod.sensors._dark_target.relations import COLLECTION_6, town_excess
+from pyaod.sensors._dark_target.relations import COLLECTION_6, TOWNS
 from pyaod.sensors._dark_target.sea_models import describe_sea
 from pyaod.sensors._extras import Extras
 from pyaod.sensors._input_file import InputFile
@@ -55,7 +55,7 @@ INSTRUMENT = Instrument(
     _extras=Extras(
         hdf4_fields=cells.FIELDS,
         convert_tables=_convert_tables,
-        town_excess=town_excess,
+        towns=TOWNS,
         sea=describe_sea(Path(__file__).with_name("sea.nc"), DESCRIPTION, SEA_WAVELENGTH),
     ),
 )

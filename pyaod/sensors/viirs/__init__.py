@@ -5,7 +5,7 @@ from pathlib import Path
 from pyaod.scene import Scene
 from pyaod.sensors._dark_target import netcdf
 from pyaod.sensors._dark_target.land_models import describe_table
-from pyaod.sensors._dark_target.relations import town_excess
+from pyaod.sensors._dark_target.relations import TOWNS
 from pyaod.sensors._dark_target.sea_models import describe_sea
 from pyaod.sensors._extras import Extras
 from pyaod.sensors._input_file import InputFile
@@ -37,8 +37,7 @@ INSTRUMENT = Instrument(
     read=_read,
     # NASA's coefficients for VIIRS over towns were not found, so MODIS's only widen the prior.
     _extras=Extras(
-        town_excess=town_excess,
-        town_excess_is_own=False,
+        towns=TOWNS._replace(are_own=False),
         sea=describe_sea(Path(__file__).with_name("sea.nc"), DESCRIPTION, SEA_WAVELENGTH),
     ),
 )

@@ -16,9 +16,7 @@ from pyaod.retrieval.methods._fine_and_coarse import MAX_AOD
 from pyaod.retrieval.methods.bar._options import Bar
 from pyaod.retrieval.problem._dust import expected_dust
 from pyaod.retrieval.problem._pixels import Pixels
-from pyaod.retrieval.problem._thin_cloud import cloud_variance
 from pyaod.retrieval.surfaces._infrared import InfraredRelation
-from pyaod.retrieval.surfaces._lambertian import UncertainLambertian, stated_surface
 from pyaod.sensors._instrument import SURFACE_BAND_TOLERANCE
 from pyaod.sensors._registry import Relation, original_bands
 
@@ -95,13 +93,14 @@ def field_prior(pixels: Pixels, options: Bar, name: str) -> tuple[np.ndarray, st
 
 def surface_prior(pixels: Pixels, line: Relation, path: PathLike | None) -> Gaussian:
     """From the file, else the scene's own surface, else the relation; which also fills the file's gaps."""
-    if path is None and (stated := stated_surface(pixels)):
-        if isinstance(stated, UncertainLambertian):
-            sd, source = np.einsum("pbb->pb", stated.root), "the scene's climatology"
+    scene = pixels.scene
+    if path is None and scene.surface_reflectance is not None:
+        mean = np.nan_to_num(pixels.take(scene.surface_reflectance))
+        if scene.surface_reflectance_sd is None:
+            sd, source = np.zeros_like(mean), "known"
         else:
-            sd, source = np.zeros_like(stated.mean), stated.name
-        return Gaussian(stated.mean, _independent(np.maximum(sd, _LEAST_SURFACE_SD)), source)
-
+            sd, source = np.nan_to_num(pixels.take(scene.surface_reflectance_sd)), "the scene's climatology"
+        return Gaussian(mean, _independent(np.maximum(sd, _LEAST_SURFACE_SD)), source)
     ground = InfraredRelation(pixels, line)
     relation = Gaussian(ground.mean, ground.root @ ground.root.transpose(0, 2, 1), f"built-in {ground.name}")
     if path is None:
@@ -125,8 +124,8 @@ def observation_error(pixels: Pixels, bands: np.ndarray, choice: bool | PathLike
     noise_source = "built-in" if np.isnan(noise).all() else "the scene's"
     usual = np.array(pixels.instrument.noise.cell_scatter)[bands]
     noise = np.where(np.isnan(noise), usual, np.maximum(noise, _LEAST_NOISE))
-    if (cloud := cloud_variance(pixels)) is not None:
-        noise = np.sqrt(noise**2 + cloud)
+    if (cloud := pixels.knowledge.cloud_variance) is not None:
+        noise = np.sqrt(noise**2 + cloud[:, None])
     variance = np.where(pixels.valid, (noise / (1 + reflectance)) ** 2, _MISSING_BAND_VARIANCE)
 
     error = None if isinstance(choice, bool) else _regional_error(pixels, bands, choice)

@@ -4,7 +4,6 @@ import time
 import warnings
 
 import numpy as np
-from scipy.special import ndtri
 
 from pyaod._kernels import _bar
 from pyaod._profile import stage
@@ -18,7 +17,7 @@ from pyaod.retrieval.methods._fine_and_coarse import (
 from pyaod.retrieval.methods._method import ONE_VIEW_OPTIONS, Method, Task
 from pyaod.retrieval.methods.bar import _priors as priors
 from pyaod.retrieval.methods.bar._options import covariances
-from pyaod.retrieval.result._solution import QUANTILES, Doubts, Solution
+from pyaod.retrieval.result._solution import NORMAL_SCORES, Doubts, Solution
 
 _MAX_STEPS = 500
 
@@ -72,7 +71,7 @@ def _solve(task: Task) -> Solution:
     return Solution(
         aod=np.expm1(log_aod),
         aod_sd=sd[:, 0] * np.exp(log_aod),
-        aod_quantile=np.expm1(log_aod + ndtri(QUANTILES)[:, None] * sd[:, 0]).clip(0, max_aod),
+        aod_quantile=np.expm1(log_aod + NORMAL_SCORES[:, None] * sd[:, 0]).clip(0, max_aod),
         mixing=mixing_of(state[:, 1]),
         chi_square=chi_square,
         n_fitted=pixels.valid.sum(axis=1),

@@ -1,7 +1,5 @@
 """Markov chains on the whole lattice: the kernel sweeps the pixels, and NumPy draws the hyperparameters."""
 
-from collections.abc import Iterator
-from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +7,14 @@ import numpy as np
 from pyaod._kernels import _core
 from pyaod._kernels.arguments import Hyperparameters, Sweep
 from pyaod._profile import Progress
-from pyaod.retrieval.methods.hierarchical._carry import Carrier
 from pyaod.retrieval.methods.hierarchical._map import Guess
 from pyaod.retrieval.problem._hyperparameters import draw_hyperparameters
-from pyaod.retrieval.problem._whitening import Problem
+from pyaod.retrieval.problem._whitening import Aerosol, Problem
 
 # Shares of the warm-up after which the proposals are refitted.
 _ADAPTATIONS = 0.03, 0.1, 0.3, 1.0
 # The share of it in which alpha follows the mixing without a test.
 _SETTLING = 0.3
-_SMALL_SCENE = 500
 
 
 class Start(NamedTuple):
@@ -30,7 +26,7 @@ class Start(NamedTuple):
 
     def first(self) -> Guess:
         return Guess(
-            (self.aod[0], self.mixing[0]),
+            Aerosol(self.aod[0], self.mixing[0]),
             Hyperparameters(*(np.array(value[0]) for value in self.hyperparameters)),
         )
 
@@ -77,6 +73,7 @@ class AdaptiveChains(Chains):
 
     ACCEPTANCE_NAMES = "move_acceptance", "visit_acceptance"
     WARM_UP = 300
+    WITH_CARRIES = True
 
     def __init__(
         self,
@@ -88,31 +85,22 @@ class AdaptiveChains(Chains):
     ) -> None:
         """`curvature` is that of each pixel's own terms in AOD."""
         super().__init__(problem, start, rng)
-        self._curvature = float(np.quantile(curvature, 0.25))
-        self._tile_sizes: Iterator[int | None] = cycle([None])
-        self._carrier, self._n_steps = Carrier(self.sampler, self._prior, rng), 0
-        # The mixing forgets where it was in about two sweeps. In a large scene, no one pixel waits for alpha.
-        self._carry_period = 2 if waits_for_all or self._prior.n_pixels < _SMALL_SCENE else 8
+        prior = self._prior.alpha_evidence(np.zeros(start.mixing.shape[-1]))
+        self.sampler.start_moves(*prior, curvature, waits_for_all, int(rng.integers(2**63)))
+        self._is_tuning = True
 
     def step(self, *, settling: bool = False) -> Sweep:
-        self._n_steps += 1
-        if self._n_steps % self._carry_period == 0:
-            self.hyperparameters = self._carrier.step(self.hyperparameters, settling=settling)
+        alpha = self.sampler.move(self.hyperparameters, settling, self._is_tuning)
+        self.hyperparameters = self.hyperparameters._replace(alpha=alpha)
         return super().step(settling=settling)
 
     def warm_up(self, n_sweeps: int, progress: Progress) -> None:
         super().warm_up(n_sweeps, progress)
-        self._carrier.is_tuning = False
+        self._is_tuning = False
 
     def _sweep(self) -> Sweep:
-        if tile_size := next(self._tile_sizes):
-            self.sampler.shift(self.hyperparameters, tile_size)
         return Sweep(*self.sampler.sweep(self.hyperparameters))
 
     def _adapt(self) -> None:
         super()._adapt()
-        self._carrier.adapt(self.hyperparameters)
-        # Tiles of up to a few times the distance over which smoothing outweighs the data.
-        reach = 8 * np.sqrt(self.hyperparameters.kappa.mean() / self._curvature)
-        sizes: list[int | None] = [size for size in (6, 16, 48, 144, 432) if size / 2 < reach]
-        self._tile_sizes = cycle(sizes + [None] * (3 - len(sizes)))
+        self.sampler.adapt_moves(self.hyperparameters, self.WITH_CARRIES)

@@ -1,12 +1,10 @@
 """What is kept of a run: thinned draws of every pixel in bounded memory, and traces of the whole scene."""
 
 import numpy as np
-from scipy.special import gammaln
+import scipy
 
 from pyaod._kernels.arguments import Hyperparameters, Sweep
-from pyaod._threads import side_by_side
 from pyaod.retrieval.problem._hyperparameters import Hyperprior
-from pyaod.retrieval.result._solution import QUANTILES
 
 _LAGS = np.array([0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128])
 _AUTOCORRELATED_PIXELS = 64
@@ -58,8 +56,8 @@ class Traces:
         kappa, alpha, precision = map(np.array, zip(*self._hyperparameters, strict=True))
         data = (prior.n_observed * np.log(precision) - precision * squared_residual).sum(axis=-1) / 2
         field = (prior.rank * np.log(kappa) - kappa * roughness) / 2
-        mixing = ((alpha - 1) * log_mixing - prior.n_pixels * gammaln(alpha)).sum(axis=-1)
-        log_posterior = data + field + mixing + prior.n_pixels * gammaln(alpha.sum(axis=-1))
+        mixing = ((alpha - 1) * log_mixing - prior.n_pixels * scipy.special.gammaln(alpha)).sum(axis=-1)
+        log_posterior = data + field + mixing + prior.n_pixels * scipy.special.gammaln(alpha.sum(axis=-1))
         return {"mean_aod": mean_aod, "kappa": kappa, "alpha": alpha, "log_posterior": log_posterior}
 
     def noise_variance(self) -> np.ndarray:
@@ -80,17 +78,3 @@ def autocorrelation(draws: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndar
     # A pixel that never moved is wholly correlated.
     ratio = np.divide(covariance, covariance[0], out=np.ones_like(covariance), where=covariance[0] > 0)
     return lags * stride, np.median(ratio, axis=1)
-
-
-def quantiles(draws: np.ndarray, n_threads: int) -> np.ndarray:
-    """As numpy.quantile along the first axis, whose selection is several times slower than sorting."""
-    position = QUANTILES * (len(draws) - 1)
-    below = position.astype(int)
-
-    def of_chunk(first: int) -> np.ndarray:
-        # Gathered by rows first: a direct transpose would miss the cache at every value.
-        ordered = draws[:, first : first + 64].copy().T.copy()
-        ordered.sort(axis=1)
-        return ordered[:, below] + (position - below) * (ordered[:, below + 1] - ordered[:, below])
-
-    return np.concatenate(list(side_by_side(of_chunk, range(0, draws.shape[1], 64), n_threads))).T

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pyaod._kernels._named import call
 from pyaod._sphere import EARTH_RADIUS_KM, unit_vectors
 from pyaod.errors import InputError
 from pyaod.io import read_points
@@ -79,12 +80,7 @@ def find_sites(points: pd.DataFrame, pixels: Pixels) -> Sites:
 
 def observe(problem: Problem, *observed: Sites) -> None:
     """Fill the problem's spare channel, whose noise is fixed at 1. A pixel may be observed several times."""
-    pixel, aod, sd = map(np.concatenate, zip(*observed, strict=True))
-    pixel, position = np.unique(pixel, return_inverse=True)
-    precision = np.bincount(position, sd**-2)
-    mean = np.bincount(position, aod * sd**-2) / precision
-    misfit = (problem.model.aod_nodes - mean[:, None]) * np.sqrt(precision)[:, None]
-    problem.model.misfit[pixel, :, :, -1] = misfit[:, :, None]
+    call("observe", model=problem.model, sites=Sites(*map(np.concatenate, zip(*observed, strict=True))))
 
 
 def containing_pixel(points: pd.DataFrame, pixels: Pixels) -> np.ndarray:

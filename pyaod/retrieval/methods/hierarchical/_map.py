@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, ndtr, ndtri
 
 from pyaod._kernels import _core
+from pyaod._kernels._named import call
 from pyaod._kernels.arguments import Hyperparameters, Mode
 from pyaod._profile import Progress, stage
 from pyaod.retrieval.methods.hierarchical._estimate import Estimate
 from pyaod.retrieval.problem._hyperparameters import ALPHA_RANGE, KAPPA_RATE, KAPPA_SHAPE, AlphaPosterior
 from pyaod.retrieval.problem._whitening import Aerosol, Problem
-from pyaod.retrieval.result._solution import QUANTILES
 
 _MAX_ROUNDS = 100
 # In conditional standard deviations.
@@ -36,7 +35,7 @@ class Fit:
 
     @property
     def aerosol(self) -> Aerosol:
-        return self.mode.aod, self.mode.mixing
+        return Aerosol(self.mode.aod, self.mode.mixing)
 
     def widened(self, n_channels: int) -> "Fit":
         """As a start for a problem that may have spare channels."""
@@ -57,13 +56,9 @@ def estimate_by_descent(
 
 def laplace_estimate(problem: Problem, fit: Fit, pixel_converged: np.ndarray, converged: bool) -> Estimate:
     mode, upper = fit.mode, problem.model.max_aod
-    # No spread can pass that of a flat distribution between the bounds.
-    sd = np.minimum(np.sqrt(mode.aod_variance), upper / np.sqrt(12))
-    below, above = ndtr(-mode.aod / sd), ndtr((upper - mode.aod) / sd)
     return Estimate(
+        **call("laplace_spread", problem.execution, aod=mode.aod, variance=mode.aod_variance, max_aod=upper),
         aod=mode.aod,
-        aod_sd=sd,
-        aod_quantile=mode.aod + sd * ndtri(below + QUANTILES[:, None] * (above - below)),
         mixing=mode.mixing,
         kappa=float(fit.hyperparameters.kappa),
         alpha=fit.hyperparameters.alpha,
@@ -105,44 +100,30 @@ def find_mode(
 
 def _first_guess(problem: Problem) -> Guess:
     """The node that fits best with even mixing, and weak smoothing."""
-    nodes, misfit = problem.model.aod_nodes, problem.model.misfit
-    n_pixels, _, n_components, n_channels = misfit.shape
-    mixing = np.full((n_pixels, n_components), 1 / n_components)
-    residual = np.einsum("pkmc->pkc", misfit)
-    best = np.einsum("pkc,pkc->pk", residual, residual).argmin(axis=1)
-    aod = np.maximum(nodes[best], nodes[1] / 2)
+    *_, n_components, n_channels = problem.model.misfit.shape
+    aerosol = Aerosol(**call("first_guess", problem.execution, model=problem.model))
     alpha = problem.hyperprior.expected_alpha
     alpha = np.ones(n_components) if alpha is None else alpha
-    return Guess((aod, mixing), Hyperparameters(np.array(30.0), alpha, np.ones(n_channels)))
+    return Guess(aerosol, Hyperparameters(np.array(30.0), alpha, np.ones(n_channels)))
 
 
 def _update(problem: Problem, mode: Mode, current: Hyperparameters) -> Hyperparameters:
     """One EM step under the Laplace approximation. Its posterior variances keep kappa finite."""
     prior = problem.hyperprior
+    sums = call("mode_sums", problem.execution, mode=mode, alpha_sum=current.alpha.sum())
     # MacKay's form has EM's fixed point, and comes to it in far fewer steps.
-    n_determined = max(float((mode.aod_curvature * mode.aod_variance).sum()) - prior.n_pixels + prior.rank, 0)
+    n_determined = max(sums["n_determined"] - prior.n_pixels + prior.rank, 0)
     kappa = (n_determined + 2 * KAPPA_SHAPE) / (mode.roughness + 2 * KAPPA_RATE)
 
     level = 1.0
     if prior.noise_is_free:
         level_shape, level_rate = prior.noise_level(current.precision)
         level = level_shape / float(level_rate)
-    expected = np.einsum("pc,pc->c", mode.residual, mode.residual) + mode.fitted_variance.sum(axis=0)
-    shape, rate = prior.precision(expected, level)
+    shape, rate = prior.precision(sums["squared_residual"], level)
 
-    log_mixing = _expected_log_mixing(mode, float(current.alpha.sum())).sum(axis=0)
-    step = AlphaPosterior(current.alpha, *prior.alpha_evidence(log_mixing)).newton_step
+    step = AlphaPosterior(current.alpha, *prior.alpha_evidence(sums["log_mixing"])).newton_step
     alpha = (current.alpha * np.exp(step.clip(-1, 1))).clip(*ALPHA_RANGE)
     return Hyperparameters(np.array(kappa), alpha, shape / rate)
-
-
-def _expected_log_mixing(mode: Mode, alpha_sum: float) -> np.ndarray:
-    """Read each fraction as a gamma variable with the Laplace variance of its logarithm.
-
-    This is exact both where the data fix the mixing and where they say nothing of it.
-    """
-    shape = 1 / (mode.mixing_variance / mode.mixing**2 + 1 / alpha_sum)
-    return np.log(mode.mixing / shape) + digamma(shape) - digamma(alpha_sum) + np.log(alpha_sum)
 
 
 def _pack(hyperparameters: Hyperparameters) -> np.ndarray:

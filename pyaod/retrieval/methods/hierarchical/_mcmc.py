@@ -3,11 +3,12 @@
 import numpy as np
 
 from pyaod._kernels import _core
+from pyaod._kernels._named import call
 from pyaod._profile import Progress, stage
 from pyaod.retrieval._options import Patches, Sampling, Subchains
 from pyaod.retrieval.methods.hierarchical import _start
 from pyaod.retrieval.methods.hierarchical._chains import AdaptiveChains, Chains, Start
-from pyaod.retrieval.methods.hierarchical._draws import Draws, Traces, autocorrelation, quantiles
+from pyaod.retrieval.methods.hierarchical._draws import Draws, Traces, autocorrelation
 from pyaod.retrieval.methods.hierarchical._estimate import Estimate
 from pyaod.retrieval.methods.hierarchical._map import Fit
 from pyaod.retrieval.methods.hierarchical._patches import PatchChains
@@ -106,7 +107,7 @@ def estimate_by_sampling(
     return Estimate(
         aod=means.mean(axis=0),
         aod_sd=np.sqrt(variances.mean(axis=0) + means.var(axis=0)),
-        aod_quantile=quantiles(draws.reshape(-1, n_pixels), problem.execution.n_threads),
+        aod_quantile=call("quantiles", problem.execution, draws=draws.reshape(-1, n_pixels))["values"],
         mixing=mixing.mean(axis=0),
         kappa=float(series["kappa"].mean()),
         alpha=series["alpha"].mean(axis=(0, 1)),

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import logsumexp
+import scipy
 
 from pyaod._kernels import _core
 from pyaod._kernels.arguments import Sweep
@@ -83,7 +83,7 @@ class PatchChains(Chains):
         aod, log_mixing = self.sampler.get_state()
         aod = self._average(aod)
         log_mixing = np.logaddexp.reduceat(log_mixing[:, self._order], self._first, axis=1)
-        log_mixing -= logsumexp(log_mixing, axis=-1, keepdims=True)
+        log_mixing -= scipy.special.logsumexp(log_mixing, axis=-1, keepdims=True)
         self.sampler.set_state(aod[:, self._original], log_mixing[:, self._original])
 
         model, execution = self._problem.model, self._problem.execution

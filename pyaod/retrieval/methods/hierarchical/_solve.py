@@ -5,6 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from pyaod._kernels._named import call
 from pyaod._profile import Progress
 from pyaod.retrieval._options import SteepestDescent
 from pyaod.retrieval.methods._method import ONE_VIEW_OPTIONS, Method, Request, Task
@@ -19,17 +22,14 @@ from pyaod.retrieval.methods.hierarchical._ground import Sites, find_sites, obse
 from pyaod.retrieval.methods.hierarchical._guess import ROUGH_ROUNDS, guess_aerosol
 from pyaod.retrieval.methods.hierarchical._map import Fit, estimate_by_descent, find_mode
 from pyaod.retrieval.methods.hierarchical._mcmc import awaits_scene_wide, estimate_by_sampling, start_chains
-from pyaod.retrieval.methods.hierarchical._shore import hear_shore
+from pyaod.retrieval.methods.hierarchical._scene_wide import SceneWide, pose_anchored
 from pyaod.retrieval.methods.hierarchical._steepest import estimate_by_steepest_descent
 from pyaod.retrieval.methods.hierarchical._wind import apply_wind
-from pyaod.retrieval.methods.hierarchical.scene_wide._estimate import estimate_scene
-from pyaod.retrieval.methods.hierarchical.scene_wide._problem import anchored_problem
 from pyaod.retrieval.problem._pixels import Pixels
+from pyaod.retrieval.problem._shore import Shore
 from pyaod.retrieval.problem._whitening import Problem, build_problem
 from pyaod.retrieval.result._solution import Solution
 from pyaod.retrieval.surfaces import takes_land_model
-from pyaod.retrieval.surfaces._anchored import AnchoredLand
-from pyaod.retrieval.surfaces._land import Land
 
 # Rounds of descent for a fit that the wind or the sites are judged by.
 _FAIR_ROUNDS = 15
@@ -46,69 +46,78 @@ def estimates_scene_wide(pixels: Pixels, request: Request) -> bool:
 
 
 def _solve(solver: _Solver, task: Task) -> Solution:
-    pixels, request, execution, progress = task.pixels, task.request, task.execution, task.progress
-    surface, ground = task.choose_surface(), request.ground
-    spare_channel, scene = ground is not None or task.shore is not None, None
-    if isinstance(surface, Land) and estimates_scene_wide(pixels, request):
-        seed = request.seed if solver is _sample else None
-        scene = estimate_scene(pixels, surface.contrast, seed, execution.n_threads, progress)
-        surface = AnchoredLand(pixels, surface, scene.anchors)
-        problem, fit = anchored_problem(pixels, surface, execution, spare_channel)
-    else:
-        guess = guess_aerosol(pixels, surface, execution, progress)
-        problem = build_problem(
-            pixels, surface, execution, guess.aerosol if guess else None, spare_channel=spare_channel
-        )
-        fit = guess and guess.widened(problem.model.misfit.shape[-1])
+    request = task.request
+    scene, problem, fit = _pose(task, request.seed if solver is _sample else None)
     began = time.perf_counter()
     attributes: dict[str, float] = {}
-    common, known_sd = None, scene and scene.common_sd
     if request.wind is not None:
         fit = find_mode(problem, fit, _FAIR_ROUNDS)
         problem, attributes["wind_anisotropy"] = apply_wind(problem, fit, request.wind)
-    observed: list[Sites] = []
-    if ground is not None:
-        pixel, measured, sd = find_sites(ground, pixels)
-        sites = Sites(pixel, surface.scale.of(measured), sd / surface.scale.stretch(measured))
+
+    common, observed = scene.common if scene else None, []
+    if request.ground is not None:
+        sites = find_sites(request.ground, task.pixels)
         attributes["ground_sites"] = len(sites.pixel)
         if len(sites.pixel):
-            if scene:
-                sites = sites._replace(aod=sites.aod - scene.correction[sites.pixel])
             fit = find_mode(problem, fit, _FAIR_ROUNDS)
-            common = measured_common_error(problem, fit, sites, known_sd)
-            # The solver works on the satellite's scale, which the correction leaves afterwards.
-            observed.append(sites._replace(aod=sites.aod - common.correction[sites.pixel]))
-
-    def with_scene(common: CommonError) -> CommonError:
-        if scene is None:
-            return common
-        return common._replace(correction=common.correction + scene.correction, local_sd=scene.tile_sd)
-
-    common = common and with_scene(common)
+            sites, common = _hear_ground(problem, fit, sites, common)
+            observed.append(sites)
     if task.shore:
         # Only the land's own pixels can say how smooth the field is there.
         fit = find_mode(problem, fit, _FAIR_ROUNDS)
-        alone = common or with_scene(common_error(problem, fit, fit.mode.aod, known_sd))
-        sites, common = hear_shore(problem, fit, task.shore, alone)
+        sites, common = _hear_shore(problem, fit, task.shore, common)
         observed.append(sites)
     if observed:
         observe(problem, *observed)
 
-    estimate, fit = solver(problem, fit, request, progress)
+    estimate, fit = solver(problem, fit, request, task.progress)
     attributes["solver_seconds"] = time.perf_counter() - began
-    common = common or with_scene(common_error(problem, fit, estimate.aod, known_sd))
+    solution = conclude(problem, estimate, common or common_error(problem, fit, estimate.aod), fit.mode.aod)
     if scene:
-        estimate = replace(estimate, converged=estimate.converged and scene.settled)
-    solution = conclude(problem, estimate, common, fit.mode.aod)
-    if scene and isinstance(surface, AnchoredLand):
         attributes |= scene.attributes
         solution = replace(
             solution,
+            converged=solution.converged and scene.settled,
             doubts=replace(solution.doubts, poor_fit=solution.doubts.poor_fit | scene.poor_fit),
-            mixing=surface.true_mixing(solution.mixing),
+            mixing=call("true_mixing", surface=problem.surface.handle, mixing=solution.mixing)["mixing"],
             variables=solution.variables | scene.variables,
         )
     return replace(solution, attributes=solution.attributes | attributes)
+
+
+def _pose(task: Task, seed: int | None) -> tuple[SceneWide | None, Problem, Fit | None]:
+    """The whitened problem, with the rough fit that making it needed."""
+    spare_channel = task.request.ground is not None or task.shore is not None
+    if task.samples is not None and estimates_scene_wide(task.pixels, task.request):
+        return pose_anchored(task, seed, spare_channel)
+    surface = task.choose_surface()
+    guess = guess_aerosol(task.pixels, surface, task.execution, task.progress)
+    problem = build_problem(
+        task.pixels, surface, task.execution, guess.aerosol if guess else None, spare_channel=spare_channel
+    )
+    return None, problem, guess.widened(problem.model.misfit.shape[-1]) if guess else None
+
+
+def _hear_ground(
+    problem: Problem, fit: Fit, sites: Sites, known: CommonError | None
+) -> tuple[Sites, CommonError]:
+    """The sites as observations, and the common error once it has them. `fit` has not seen them."""
+    scale, before = problem.surface.scale, known.correction if known else np.zeros(len(fit.mode.aod))
+    sites = Sites(sites.pixel, scale.of(sites.aod) - before[sites.pixel], sites.sd / scale.stretch(sites.aod))
+    correction, sd, _ = measured_common_error(problem, fit, sites, known.sd if known else None)
+    # The solver works on the satellite's scale, which the correction leaves afterwards.
+    sites = sites._replace(aod=sites.aod - correction[sites.pixel])
+    return sites, CommonError(before + correction, sd, known.local_sd if known else None)
+
+
+def _hear_shore(
+    problem: Problem, fit: Fit, shore: Shore, known: CommonError | None
+) -> tuple[Sites, CommonError]:
+    """The same for the water."""
+    common = known or common_error(problem, fit, fit.mode.aod)
+    of_fit = {"curvature": fit.mode.aod_curvature, "kappa": fit.hyperparameters.kappa}
+    heard = call("hear_shore", model=problem.model, shore=shore, common=common, **of_fit)
+    return Sites(**heard["sites"]), common._replace(sd=heard["common_sd"])
 
 
 def _sample(problem: Problem, fit: Fit | None, request: Request, progress: Progress) -> tuple[Estimate, Fit]:
