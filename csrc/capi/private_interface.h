@@ -31,7 +31,7 @@ pyaod_status pyaod_sampler_accept_carry(pyaod_sampler *sampler, const uint8_t *a
 pyaod_status pyaod_moves_start(pyaod_sampler *sampler, const double *log_mixing, double n_pixels,
                                const double *curvature, int32_t awaits_alpha, uint64_t seed);
 pyaod_status pyaod_moves_adapt(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
-                               int32_t with_carries);
+                               int32_t with_carries, int32_t *is_alpha_fast);
 pyaod_status pyaod_moves_carry(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters, double *alpha,
                                int32_t settling, int32_t is_tuning, int32_t *was_made);
 pyaod_status pyaod_moves_shift(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,

@@ -78,8 +78,8 @@ pyaod_status pyaod_moves_start(pyaod_sampler *sampler, const double *log_mixing,
 }
 
 pyaod_status pyaod_moves_adapt(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
-                               int32_t with_carries) {
-    return guarded([&] { sampler->moves.value().adapt(*hyperparameters, with_carries); });
+                               int32_t with_carries, int32_t *is_alpha_fast) {
+    return guarded([&] { *is_alpha_fast = sampler->moves.value().adapt(*hyperparameters, with_carries); });
 }
 
 pyaod_status pyaod_moves_carry(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters, double *alpha,

@@ -77,6 +77,7 @@ void Hyperprior::draw(const SweepSums &sums, bool settling, Stream &random, doub
     const double level = noise_is_free_ ? drawn(noise_level(precision)) : 1;
     for (std::size_t c = 0; c < n_observed_.size(); ++c)
         precision[c] = drawn(precision_of(c, sums.squared_residual[c], level));
+    if (!alpha) return;
     const Values next =
         draw_alpha({alpha, alpha + expected_alpha.size()}, alpha_evidence(sums.log_mixing), settling, random);
     std::copy(next.begin(), next.end(), alpha);

@@ -24,7 +24,8 @@ public:
     AlphaEvidence alpha_evidence(const double *log_mixing) const;
     // One step of EM under the Laplace approximation.
     Hyperparameters update(const Hyperparameters &now, const ModeSums &sums, double roughness) const;
-    // One Gibbs step for one chain, in place. While `settling`, alpha is not held to detailed balance.
+    // One Gibbs step for one chain, in place; alpha may be null. While `settling`, alpha is not held to detailed
+    // balance.
     void draw(const SweepSums &sums, bool settling, Stream &random, double &kappa, double *alpha,
               double *precision) const;
 

@@ -50,9 +50,10 @@ public:
         moves_->carry(now.view(), now.alpha.begin(), settling, is_tuning);
         moves_->shift(now.view());
         sampler->sweep(now.view(), {roughness.data(), log_mixing.data(), squares.data(), acceptance.data(), aod});
+        const bool holds_alpha = ++n_steps_ % 2 == 0 && is_alpha_fast_ && !settling;
         for (Index chain = 0; chain < n_chains_; ++chain)
             prior_.draw({roughness[chain], &log_mixing[chain * n], &squares[chain * n_channels]}, settling, random_,
-                        now.kappa[chain], now.alpha.at(chain), now.precision.at(chain));
+                        now.kappa[chain], holds_alpha ? nullptr : now.alpha.at(chain), now.precision.at(chain));
     }
 
     void warm_up(Index n_sweeps, float *aod, const Progress &progress) {
@@ -60,7 +61,7 @@ public:
             step(aod, done <= SETTLING * n_sweeps, true);
             const auto is_due = [&](double share) { return std::nearbyint(share * n_sweeps) == done; };
             if (std::any_of(ADAPTATIONS, std::end(ADAPTATIONS), is_due))
-                sampler->adapt(now.view()), moves_->adapt(now.view(), true);
+                sampler->adapt(now.view()), is_alpha_fast_ = moves_->adapt(now.view(), true);
             progress("warming up", done, n_sweeps);
         }
     }
@@ -73,6 +74,8 @@ private:
     Stream random_;
     const Index n_chains_;
     std::optional<BroadMoves> moves_;
+    bool is_alpha_fast_ = false;
+    Index n_steps_ = 0;
 };
 
 // Holds every draw until it is full, then every second one, then every fourth, and so on.

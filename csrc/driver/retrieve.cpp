@@ -10,7 +10,7 @@ namespace pyaod {
 namespace {
 
 constexpr Index FACTORS[] = {1, 2, 4, 8, 16};
-constexpr Index FAIR_ROUNDS = 15, WARM_UP = 300, SEA_WARM_UP = 100;
+constexpr Index FAIR_ROUNDS = 15, WARM_UP = 200, SEA_WARM_UP = 100;
 
 Field field_of(const Part &part) {
     return {part.pixels.row, part.pixels.column, part.answer.aod, part.answer.aod_sd, part.answer.aod_common_sd};

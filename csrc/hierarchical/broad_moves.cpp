@@ -71,7 +71,7 @@ std::vector<BroadMoves::Density> BroadMoves::evaluate(const pyaod_hyperparameter
     return densities;
 }
 
-void BroadMoves::fit_carries(const pyaod_hyperparameters &now) {
+bool BroadMoves::fit_carries(const pyaod_hyperparameters &now) {
     const Index n = n_components_;
     const std::vector<Density> here = evaluate(now, {});
     Matrix curvature = Matrix::identity(n + 1), plain(n, n);
@@ -81,7 +81,7 @@ void BroadMoves::fit_carries(const pyaod_hyperparameters &now) {
         std::vector<Density> there = evaluate(now, std::vector<Values>(n_chains_, step));
         for (Index chain = 0; chain < n_chains_; ++chain) {
             Values &gradient = there[chain].gradient;
-            if (!std::isfinite(there[chain].logarithm + sum(gradient) + sum(here[chain].gradient))) return;
+            if (!std::isfinite(there[chain].logarithm + sum(gradient) + sum(here[chain].gradient))) return false;
             // Taken by alpha rather than its logarithm, so that a start far from the mode adds no curvature.
             if (k < n) gradient[k] = 1 + (gradient[k] - 1) * std::exp(-step[k]);
             for (Index j = 0; j <= n; ++j) {
@@ -93,11 +93,12 @@ void BroadMoves::fit_carries(const pyaod_hyperparameters &now) {
     for (const double *alpha = now.alpha; alpha < now.alpha + n_chains_ * n; alpha += n)
         plain.add(AlphaPosterior({alpha, alpha + n}, prior_).metric(), 1.0 / n_chains_);
     root_ = covariance_root(curvature, plain, dense_);
+    return root_.n_rows == 0;
 }
 
-void BroadMoves::adapt(const pyaod_hyperparameters &now, bool with_carries) {
+bool BroadMoves::adapt(const pyaod_hyperparameters &now, bool with_carries) {
     root_ = {};
-    if (with_carries && n_components_ > 1) fit_carries(now);
+    const bool is_alpha_fast = with_carries && n_components_ > 1 && fit_carries(now);
     // Tiles of up to a few times the distance over which smoothing outweighs the data.
     const double reach = 8 * std::sqrt(mean(Values(now.kappa, now.kappa + n_chains_)) / curvature_);
     tile_sizes_.clear();
@@ -105,6 +106,7 @@ void BroadMoves::adapt(const pyaod_hyperparameters &now, bool with_carries) {
         if (size / 2 < reach) tile_sizes_.push_back(size);
     if (tile_sizes_.size() < 3) tile_sizes_.resize(3);
     n_shifts_ = 0;
+    return is_alpha_fast;
 }
 
 bool BroadMoves::carry(const pyaod_hyperparameters &now, double *alpha, bool settling, bool is_tuning) {

@@ -14,8 +14,8 @@ public:
     BroadMoves(Sampler &sampler, const AlphaEvidence &prior, const double *curvature, bool awaits_alpha,
                std::uint64_t seed);
 
-    // After the sampler's own adaptation.
-    void adapt(const pyaod_hyperparameters &now, bool with_carries);
+    // After the sampler's own adaptation. Returns whether alpha mixes fast without carries.
+    bool adapt(const pyaod_hyperparameters &now, bool with_carries);
     // Each is called once before every sweep, and returns whether it was its turn. A carry changes alpha
     // [chain, component], which `now` must point to. While `settling`, it is not held to detailed balance.
     bool carry(const pyaod_hyperparameters &now, double *alpha, bool settling, bool is_tuning);
@@ -30,7 +30,8 @@ private:
 
     // For each chain after its step, or where it stands if there are no steps.
     std::vector<Density> evaluate(const pyaod_hyperparameters &now, const std::vector<Values> &steps);
-    void fit_carries(const pyaod_hyperparameters &now);
+    // Returns whether they are needless.
+    bool fit_carries(const pyaod_hyperparameters &now);
 
     Sampler &sampler_;
     const Index n_chains_, n_components_, n_pixels_;

@@ -80,7 +80,7 @@ void Sampler::sweep_published(const pyaod_hyperparameters &hyperparameters, cons
         for (Index i = 0; i < n_sums_; ++i) totals[task % n_chains_ * n_sums_ + i] += sums[task * stride + i];
     for (Index chain = 0; chain < n_chains_; ++chain)
         totals[chain * n_sums_ + ROUGHNESS] = model_.roughness(chains_[chain].aod);
-    report(totals, 1, output);
+    report(totals, output);
 }
 
 }  // namespace pyaod

@@ -138,15 +138,14 @@ void Sampler::adapt(const pyaod_hyperparameters &hyperparameters) {
     n_summed_ = 0;
 }
 
-// Ends a sweep in which each pixel made n_moves moves of its mixing.
-void Sampler::report(const std::vector<double> &totals, double n_moves, const pyaod_sweep_output &output) {
+void Sampler::report(const std::vector<double> &totals, const pyaod_sweep_output &output) {
     ++n_summed_;
     const Index n = model_.n_components;
     const double n_pixels = static_cast<double>(model_.n_pixels);
     for (Index chain = 0; chain < n_chains_; ++chain) {
         const double *sums = &totals[chain * n_sums_];
         output.roughness[chain] = sums[ROUGHNESS];
-        output.acceptance[2 * chain] = sums[MOVES_ACCEPTED] / n_pixels / n_moves;
+        output.acceptance[2 * chain] = sums[MOVES_ACCEPTED] / n_pixels;
         output.acceptance[2 * chain + 1] = sums[VISITS_ACCEPTED] / n_pixels;
         std::copy_n(sums + N_FIXED_SUMS, n, output.log_mixing + chain * n);
         std::copy_n(sums + N_FIXED_SUMS + n, model_.n_channels,

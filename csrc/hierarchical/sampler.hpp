@@ -53,7 +53,7 @@ private:
     void for_each_lane(Visit visit) const;
     void prepare_chains(const pyaod_hyperparameters &hyperparameters);
     void sweep_colour(int colour, std::vector<double> &totals);
-    void report(const std::vector<double> &totals, double n_moves, const pyaod_sweep_output &output);
+    void report(const std::vector<double> &totals, const pyaod_sweep_output &output);
     void visit_piece(Index piece, Index chain, float *scratch, double *sums);
     void lay_tiles(Index tile_size);
     void shift_group(Index group, Index chain);

@@ -39,7 +39,7 @@ void Sampler::sweep(const pyaod_hyperparameters &hyperparameters, const pyaod_sw
     }
     for (Index chain = 0; chain < n_chains_ && model_.n_colours() > 2; ++chain)
         totals[chain * n_sums_ + ROUGHNESS] = model_.roughness(chains_[chain].aod);
-    report(totals, static_cast<double>(2 * model_.n_components - 1), output);
+    report(totals, output);
 }
 
 }  // namespace pyaod

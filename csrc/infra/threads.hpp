@@ -3,11 +3,11 @@
 
 #include <algorithm>
 #include <atomic>
-#include <chrono>
 #include <exception>
 #include <functional>
 
 #include "infra/checks.hpp"
+#include "infra/crowding.hpp"
 
 #ifdef _OPENMP
 #include <dlfcn.h>
@@ -66,13 +66,12 @@ private:
 
 // Throws if Python has a Ctrl-C, or if a C caller cancels.
 inline void stop_if_asked() {
-    using Clock = std::chrono::steady_clock;
     if (!is_interrupted && !StopHook::current) return;
     // Asking can mean waiting for Python's lock, so it is done at most ten times a second.
-    thread_local Clock::time_point next_time;
-    const Clock::time_point now = Clock::now();
+    thread_local double next_time = 0;
+    const double now = wall_seconds();
     if (now < next_time) return;
-    next_time = now + std::chrono::milliseconds(100);
+    next_time = now + 0.1;
     require(!(is_interrupted && is_interrupted()), PYAOD_INTERRUPTED);
     require(!(StopHook::current && StopHook::current->is_wanted()), PYAOD_CANCELLED);
 }
@@ -84,6 +83,40 @@ inline void allow_interrupt(Index step) {
 
 inline Index count_chunks(Index n, Index chunk) { return (n + chunk - 1) / chunk; }
 
+#ifdef _OPENMP
+// Calls run(chunk, thread) for each chunk, unless no second thread is to be had. Returns whether it did.
+inline bool share_out(Index n_chunks, int n_wanted, const std::function<void(Index, int)> &run) {
+    const double began = wall_seconds();
+    const int n_threads = crowding.threads_for(n_wanted, began);
+    if (n_threads == 1 || threads_are_lost) return false;
+    std::atomic<bool> has_failed{false};
+    std::exception_ptr failure;
+    double worked = 0, waited = 0;
+#pragma omp parallel num_threads(n_threads)
+    {
+        const double before = thread_seconds();
+#pragma omp for schedule(guided) nowait
+        for (Index i = 0; i < n_chunks; ++i) {
+            try {
+                if (!has_failed.load(std::memory_order_relaxed)) run(i, omp_get_thread_num());
+            } catch (...) {
+                if (!has_failed.exchange(true)) failure = std::current_exception();
+            }
+        }
+        const double own = thread_seconds() - before, lost = wall_seconds() - began - own;
+#pragma omp atomic
+        worked += own;
+#pragma omp atomic
+        waited += lost;
+    }
+    crowding.record(n_threads, began, wall_seconds(), worked, waited);
+    if (failure) std::rethrow_exception(failure);
+    return true;
+}
+#else
+inline bool share_out(Index, int, const std::function<void(Index, int)> &) { return false; }
+#endif
+
 // Calls body(begin, end, thread) on fixed chunks, so that no result depends on the thread count. The body may call
 // this again only with one thread. What it throws ends the loop, as a request to stop does.
 template <class Body>
@@ -93,22 +126,7 @@ void parallel_chunks(Index n, Index chunk, int n_threads, Body body) {
         body(i * chunk, std::min(n, (i + 1) * chunk), thread);
         if (thread == 0) stop_if_asked();
     };
-#ifdef _OPENMP
-    if (n_threads > 1 && n_chunks > 1 && !threads_are_lost) {
-        std::atomic<bool> has_failed{false};
-        std::exception_ptr failure;
-#pragma omp parallel for schedule(guided) num_threads(n_threads)
-        for (Index i = 0; i < n_chunks; ++i) try {
-                if (!has_failed.load(std::memory_order_relaxed)) run(i, omp_get_thread_num());
-            } catch (...) {
-                if (!has_failed.exchange(true)) failure = std::current_exception();
-            }
-        if (failure) std::rethrow_exception(failure);
-        return;
-    }
-#else
-    (void)n_threads;
-#endif
+    if (n_threads > 1 && n_chunks > 1 && share_out(n_chunks, n_threads, std::ref(run))) return;
     for (Index i = 0; i < n_chunks; ++i) run(i, 0);
 }
 

@@ -43,6 +43,11 @@ AodAxis::AodAxis(const double *nodes, Index n_nodes) {
             segment.basis[3][j] = -2 * rise + width * (left[j] + right[j]);
         }
         segments_.push_back(segment);
+        Single &single = singles_.emplace_back();
+        single.start = static_cast<float>(segment.start);
+        single.inverse_width = static_cast<float>(segment.inverse_width);
+        std::copy_n(segment.node, STENCIL, single.node);
+        for (int power = 0; power < 4; ++power) std::copy_n(segment.basis[power], STENCIL, single.basis[power]);
     }
 }
 

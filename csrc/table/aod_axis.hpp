@@ -20,9 +20,18 @@ public:
         double basis[4][STENCIL];  // [power of the position within the segment][node]
     };
 
+    // The same in single precision.
+    struct Single {
+        float start, inverse_width, basis[4][STENCIL];
+        std::int32_t node[STENCIL];
+    };
+
     AodAxis(const double *nodes, Index n_nodes);
 
     bool contains(double aod) const { return aod >= segments_.front().start && aod <= last_; }
+
+    Index n_segments() const { return static_cast<Index>(singles_.size()); }
+    const Single &single(Index k) const { return singles_[k]; }
 
     // Always a valid segment, whatever the argument.
     const Segment &segment(double aod) const {
@@ -46,6 +55,7 @@ public:
 
 private:
     std::vector<Segment> segments_;
+    std::vector<Single> singles_;
     double last_;
 };
 

@@ -19,7 +19,7 @@ from pyaod.errors import InputError
 from pyaod.io import open_result, save_result
 from pyaod.optics._table import Table
 from pyaod.retrieval import retrieve
-from pyaod.sensors._open import open_scene
+from pyaod.sensors._open import open_scene_or_long
 from pyaod.sensors._tables import open_table
 
 _lock = threading.Lock()
@@ -79,7 +79,7 @@ def _finished_result(path: str, fingerprint: str) -> xr.Dataset | None:
 
 
 def _retrieve(job: Job, settings: Settings) -> xr.Dataset:
-    scene = open_scene(job.inputs, blocks=job.blocks)
+    scene = open_scene_or_long(job.inputs, job.blocks)
     options = settings.options
     if options.table is not None:
         with _lock:

@@ -309,13 +309,16 @@ cdef class Sampler:
                 self.handle, <double *>_data(log_mixing), n_pixels, <double *>_data(curvature), awaits_alpha, seed))
 
     def adapt_moves(self, hyperparameters, bint with_carries):
+        """Return whether alpha mixes fast without carries."""
+        cdef int32_t is_alpha_fast = 0
         cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, (self.n_chains,))
         cdef pyaod_status status
         began = perf_counter()
         with self.lock, nogil:
-            status = pyaod_moves_adapt(self.handle, &given.c, with_carries)
+            status = pyaod_moves_adapt(self.handle, &given.c, with_carries, &is_alpha_fast)
         _check(status)
         count_kernel("adapt carries", began, self.n_chains * self.model.n_pixels)
+        return bool(is_alpha_fast)
 
     def move(self, hyperparameters, bint settling, bint is_tuning):
         """Make a carry and a shift, each if it is due. Return alpha afterwards."""

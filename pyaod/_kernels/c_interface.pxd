@@ -103,7 +103,7 @@ cdef extern from "capi/private_interface.h" nogil:
         pyaod_sampler *, const pyaod_hyperparameters *, const double *, const double *, double *, double *)
     pyaod_status pyaod_sampler_accept_carry(pyaod_sampler *, const uint8_t *)
     pyaod_status pyaod_moves_start(pyaod_sampler *, const double *, double, const double *, int32_t, uint64_t)
-    pyaod_status pyaod_moves_adapt(pyaod_sampler *, const pyaod_hyperparameters *, int32_t)
+    pyaod_status pyaod_moves_adapt(pyaod_sampler *, const pyaod_hyperparameters *, int32_t, int32_t *)
     pyaod_status pyaod_moves_carry(
         pyaod_sampler *, const pyaod_hyperparameters *, double *, int32_t, int32_t, int32_t *)
     pyaod_status pyaod_moves_shift(pyaod_sampler *, const pyaod_hyperparameters *, int32_t *)

@@ -1,5 +1,6 @@
 """The list of commands, and the turning of every outcome into one line and an exit status."""
 
+import gc
 import io
 import logging
 import os
@@ -64,10 +65,25 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the given command line and return its status. Given none, run the process's own and exit."""
-    status = _run(arguments)
-    if arguments is None:
-        sys.exit(status)
-    return status
+    if arguments is not None:
+        return _run(arguments)
+    if sys.argv[1:2] == ["retrieve"]:
+        _start_quickly()
+    status = _run(None)
+    # Otherwise Python searches all that was imported for garbage as it exits.
+    gc.freeze()
+    sys.exit(status)
+
+
+def _start_quickly() -> None:
+    """For a process that makes one retrieval, in which importing takes longer than the kernels do."""
+    from importlib.metadata import entry_points
+
+    # Imports make many objects and no garbage.
+    gc.set_threshold(200_000)
+    # xarray imports dask.array if it can, only to recognise its arrays. None arises, but in another package's reader.
+    if not entry_points(group="pyaod.sensors"):
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 def _run(arguments: Sequence[str] | None) -> int:

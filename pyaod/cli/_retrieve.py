@@ -49,11 +49,17 @@ def retrieve(
 
     with Profile() as measured:
         with stage("importing"):
-            open_scene, run = pyaod.open_scene, pyaod.retrieve
+            from pyaod.sensors._open import open_scene_or_long
+
+            run = pyaod.retrieve
         with stage("reading"):
-            scene = open_scene(inputs, blocks=blocks)
+            scene = open_scene_or_long(inputs, blocks)
         is_export = suffix_of(output) in (*TABLE, *GEOTIFF, *KMZ)
-        if is_export and suffix_of(output) not in TABLE and scene.latitude is None:
+        needs_positions = is_export and suffix_of(output) not in TABLE
+        if (
+            needs_positions
+            and (scene if isinstance(scene, pyaod.Scene) else scene.read(range(1))[0]).latitude is None
+        ):
             raise InputError(
                 f"{output}: the scene has no latitude and longitude, so it can only be .nc or a table"
             )

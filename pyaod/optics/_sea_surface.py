@@ -1,8 +1,8 @@
 """The surface of the sea: facets that reflect as mirrors, and foam. Wind is in m/s, 10 m above it."""
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import erfc
 
 from pyaod.optics._geometry import cosine, scattering_angle
 
@@ -54,4 +54,4 @@ def facet_reflectance(
 
 def _shading(mu: np.ndarray, variance: np.ndarray | float) -> np.ndarray:
     steepness = mu / np.sqrt(variance * np.maximum(1 - mu**2, 1e-12))
-    return (np.exp(-(steepness**2)) / (np.sqrt(np.pi) * steepness) - erfc(steepness)) / 2
+    return (np.exp(-(steepness**2)) / (np.sqrt(np.pi) * steepness) - scipy.special.erfc(steepness)) / 2

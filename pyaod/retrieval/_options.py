@@ -37,7 +37,7 @@ class Sampling:
 
     chains: int = 4
     warmup: int | None = None
-    """By default 300 sweeps, or 1000 for the published and patch samplers."""
+    """By default 200 sweeps, or 1000 for the published and patch samplers."""
     min_draws: int = 256
     """Draws before convergence is first checked, unless `max_draws` is less."""
     max_draws: int = 4096

@@ -10,27 +10,30 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pyaod._kernels.execution import VECTOR_PATHS, choose_execution
+from pyaod._kernels.execution import VECTOR_PATHS, Execution, choose_execution
+from pyaod._long_scene import LongScene
 from pyaod._options import Options
 from pyaod._profile import Progress, note, stage
 from pyaod.retrieval import _one_view, _over_water
 from pyaod.retrieval._calibration import Calibration
 from pyaod.retrieval._options import Patches, Sampling, SteepestDescent, Subchains, Wind
 from pyaod.retrieval._request import describe, make_request
-from pyaod.retrieval.methods._method import Task
+from pyaod.retrieval._strips import retrieve_in_strips
+from pyaod.retrieval.methods._method import Request, Task
 from pyaod.retrieval.methods.bar._options import Bar
 from pyaod.retrieval.methods.hierarchical._solve import estimates_scene_wide
-from pyaod.retrieval.problem._gather import SceneLike, as_scene, gather_pixels, why_empty
+from pyaod.retrieval.problem._gather import SceneLike, as_scene_or_long, gather_pixels, why_empty
 from pyaod.retrieval.problem._water import part_water, why_no_water
 from pyaod.retrieval.result._assemble import assemble_result, no_solution
 from pyaod.retrieval.result._join import join_results
 from pyaod.retrieval.result._layout import FLAGS, SCENE_WIDE
 from pyaod.retrieval.surfaces import choose_surface
+from pyaod.scene import Scene
 from pyaod.sensors._tables import TableLike
 
 
 def retrieve(
-    scene: SceneLike,
+    scene: SceneLike | LongScene,
     *,
     method: str = "mcmc",
     resolution: float | None = None,
@@ -82,6 +85,9 @@ def retrieve(
     where dust is likely), "published" (the papers'), or "auto": regional for "mcmc" and "map" alone.
     `calibration` is what `calibrate` returned, or its file. `screen_cloud` flags patches of thin cloud.
 
+    A scene of several views that is longer than twelve MISR blocks is retrieved in overlapping strips, unless
+    there is `ground` or `save_draws`. Given as a path, it is read in strips too.
+
     One `seed` gives one result, whatever the number of `threads`. `progress` is called with a stage's
     name, the steps done, and the most that the stage can take.
     """
@@ -107,8 +113,44 @@ def retrieve(
             seed=seed,
         )
     )
-    execution = choose_execution(threads)
-    progress, scene = progress or _ignore_progress, as_scene(scene)
+    execution, report = choose_execution(threads), progress or _ignore_progress
+    opened = as_scene_or_long(scene)
+    if isinstance(opened, LongScene) and (save_draws or ground is not None):
+        # Draws are joint, and a site measures what the whole scene shares.
+        opened = opened.whole()
+
+    def solve_strip(strip: Scene, number: int, n_strips: int) -> xr.Dataset:
+        def named(stage: str, done: int, total: int) -> None:
+            report(f"strip {number + 1} of {n_strips}: {stage}", done, total)
+
+        own = replace(request, seed=(request.seed + number) % 2**63)
+        return _retrieve_whole(strip, own, resolution, components, table, execution, named, is_strip=True)
+
+    if isinstance(opened, LongScene):
+        result = retrieve_in_strips(opened, resolution, solve_strip)
+        if not result["surface_type"].any():
+            warnings.warn(f"{opened.source} has no usable pixel", stacklevel=2)
+    else:
+        result = _retrieve_whole(opened, request, resolution, components, table, execution, report)
+    facts = ("acceptance", "draws", "rounds", "converged")
+    note(**{name: result.attrs[name] for name in result.attrs if name.endswith(facts)})
+    _warn_unless_converged(result, method)
+    return result.assign_attrs(
+        method=method, seed=request.seed, vector_path=VECTOR_PATHS[execution.vector_path]
+    )
+
+
+def _retrieve_whole(
+    scene: Scene,
+    request: Request,
+    resolution: float | None,
+    components: Sequence[int] | None,
+    table: TableLike | None,
+    execution: Execution,
+    progress: Progress,
+    is_strip: bool = False,
+) -> xr.Dataset:
+    over, surface = request.over, request.surface
     with stage("gathering pixels"):
         for_land, for_water = _over_water.share_out(scene, table, components)
         scene, water_scene = part_water(scene, over)
@@ -123,9 +165,9 @@ def retrieve(
         water = _over_water.find_water(water_scene, factor, for_water, pixels, request, execution)
     n_pixels = len(pixels) + (len(water.pixels) if water else 0)
     note(vector_path=VECTOR_PATHS[execution.vector_path], threads=execution.n_threads, pixels=n_pixels)
-    if n_pixels == 0:
+    if n_pixels == 0 and not is_strip:
         reason = why_no_water(water) if over == "water" or water else why_empty(samples, pixels)
-        warnings.warn(f"{samples.source} has no usable pixel: {reason}", stacklevel=2)
+        warnings.warn(f"{samples.source} has no usable pixel: {reason}", stacklevel=3)
 
     land_request, shore, solution = request, None, no_solution(pixels)
     if water:
@@ -160,25 +202,11 @@ def retrieve(
     else:
         result = join_results(result, None, 0)
     if water_scene and not water:
-        result.attrs["water"] = "left out" + f": {method} is a method for land" * (
+        result.attrs["water"] = "left out" + f": {request.method.name} is a method for land" * (
             not request.method.solve_water
         )
-    note(
-        **{
-            name: result.attrs[name]
-            for name in result.attrs
-            if name.endswith(("acceptance", "draws", "rounds", "converged"))
-        }
-    )
-    _warn_unless_converged(result, method)
-    return result.assign_attrs(
-        method=method,
-        options=describe(
-            request, tuple(components) if water and components is not None else pixels.table.components
-        ),
-        seed=request.seed,
-        vector_path=VECTOR_PATHS[execution.vector_path],
-    )
+    mixed = tuple(components) if water and components is not None else pixels.table.components
+    return result.assign_attrs(options=describe(request, mixed))
 
 
 def _ignore_progress(stage: str, done: int, total: int) -> None:

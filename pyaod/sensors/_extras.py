@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pyaod._files import PathLike
+from pyaod._long_scene import LongScene
 from pyaod._profile import Progress
 from pyaod.optics._components import Component
 from pyaod.optics._table import Table
@@ -49,6 +50,7 @@ class Orbits:
     """Whether a file's name is that of a part of an orbit."""
     parse_blocks: Callable[[Blocks], range]
     open: Callable[[Sequence[PathLike], Blocks | None], Scene]
+    open_long: Callable[[Sequence[PathLike], range], LongScene]
     group: Callable[[Iterable[str]], dict[str, tuple[str, ...]]]
     """Sorts members into orbits, by the orbits' names."""
     split: Callable[[str, tuple[str, ...], range | None, int], list[Piece]]

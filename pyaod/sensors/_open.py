@@ -5,7 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pyaod._files import PathLike
-from pyaod._netcdf import declared_kind, read_dataset
+from pyaod._long_scene import MOST_WHOLE_BLOCKS, LongScene, as_long, if_long
+from pyaod._netcdf import declared_kind, open_own, read_dataset
+from pyaod._scene_checks import check_pixel_size, check_size
+from pyaod._scene_layout import VARIABLES
 from pyaod.errors import InputError, _naming
 from pyaod.scene import Scene
 from pyaod.sensors._input_file import InputFile
@@ -20,17 +23,58 @@ def open_scene(
 
     `blocks` chooses consecutive MISR blocks, as 60, "59-61" or range(59, 62).
     """
-    paths = list(path) if isinstance(path, Iterable) and not isinstance(path, str) else [path]
-    if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
-        raise InputError("a scene is opened from a path, or from a list of one or more paths")
-    first, orbits = paths[0], orbit_reader()
-    if len(paths) > 1 or os.path.isdir(first) or orbits.is_member(first):
-        return orbits.open(paths, blocks)
+    paths = _list_paths(path)
+    first = paths[0]
+    if _is_orbit(paths):
+        return orbit_reader().open(paths, blocks)
     with _naming(first):
         scene = _open_file(first)
     if blocks is not None:
         raise InputError(f"{first}: has no blocks to choose; only NASA's MISR files have")
     return scene
+
+
+def open_scene_or_long(
+    path: PathLike | Iterable[PathLike], blocks: int | str | Iterable[int] | None = None
+) -> Scene | LongScene:
+    """As `open_scene`, but a long run of an orbit's blocks, or a long scene file, is left to be read in strips."""
+    paths, orbits = _list_paths(path), orbit_reader()
+    if blocks is not None and _is_orbit(paths):
+        blocks = orbits.parse_blocks(blocks)
+        if len(blocks) > MOST_WHOLE_BLOCKS:
+            return orbits.open_long(paths, blocks)
+    elif blocks is None and len(paths) == 1 and (in_file := _long_file(paths[0])):
+        return in_file
+    scene = open_scene(paths, blocks=blocks)
+    return as_long(scene) or scene
+
+
+def _list_paths(path: PathLike | Iterable[PathLike]) -> list[PathLike]:
+    paths = list(path) if isinstance(path, Iterable) and not isinstance(path, str) else [path]
+    if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
+        raise InputError("a scene is opened from a path, or from a list of one or more paths")
+    return paths
+
+
+def _is_orbit(paths: list[PathLike]) -> bool:
+    return len(paths) > 1 or os.path.isdir(paths[0]) or orbit_reader().is_member(paths[0])
+
+
+def _long_file(path: PathLike) -> LongScene | None:
+    if declared_kind(path) != "scene":
+        return None
+    name = Path(path).name
+
+    def read_rows(rows: slice) -> Scene:
+        with _naming(path):
+            with open_own(path, "scene") as dataset:
+                part = dataset.isel(y=rows).load()
+            return Scene.from_dataset(part, source=name)
+
+    with _naming(path), open_own(path, "scene") as dataset:
+        shape = tuple(dataset.sizes.get(each, 1) for each in VARIABLES["reflectance"].dimensions)
+        check_size(shape)
+        return if_long(name, shape, check_pixel_size(dataset.attrs.get("pixel_size_km")), read_rows)
 
 
 def scene_files(path: PathLike) -> list[PathLike]:

@@ -18,30 +18,32 @@ struct Moves {
     // Components stand in this visit's random order.
     int n_components;
     float alpha[CAPACITY], alpha_sum;
-    Floats x[CAPACITY], log_x[CAPACITY], aod, log_aod, max_aod;
-    Floats hessian[CAPACITY][CAPACITY], gradient[CAPACITY];  // of the quadratic, neighbours included
-    Floats ridge[CAPACITY], log_threshold[CAPACITY];         // the threshold is 0 where there is no spike
-    Floats n_accepted;
+    WideFloats x[CAPACITY], log_x[CAPACITY], aod, log_aod, max_aod;
+    WideFloats hessian[CAPACITY][CAPACITY], gradient[CAPACITY];  // of the quadratic, neighbours included
+    WideFloats ridge[CAPACITY], log_threshold[CAPACITY];         // the threshold is 0 where there is no spike
+    WideFloats n_accepted;
+    int n_made;
 
     // Move i adds t * direction[i] to x: 1 for component i, and what earlier components give way.
-    Floats direction[CAPACITY][CAPACITY], gradient_change[CAPACITY][CAPACITY];
-    Floats curvature[CAPACITY], inverse_pivot[CAPACITY], aod_change[CAPACITY], reach[CAPACITY], log_reach[CAPACITY];
-    Mask gives_way[CAPACITY];
+    WideFloats direction[CAPACITY][CAPACITY], gradient_change[CAPACITY][CAPACITY];
+    WideFloats curvature[CAPACITY], inverse_pivot[CAPACITY], aod_change[CAPACITY], reach[CAPACITY],
+        log_reach[CAPACITY];
+    WideMask gives_way[CAPACITY];
 
     // Gram-Schmidt against the earlier directions whose components give way, under hessian + ridge.
     PYAOD_INLINE void find_direction(int i) {
-        Floats *d = direction[i];
+        WideFloats *d = direction[i];
         for (int j = 0; j < i; ++j) {
-            const Floats share = where(gives_way[j], gradient_change[j][i] * inverse_pivot[j]);
+            const WideFloats share = where(gives_way[j], gradient_change[j][i] * inverse_pivot[j]);
             for (int k = 0; k < j; ++k) d[k] -= share * direction[j][k];
             d[j] = -share;
         }
         for (int m = 0; m < size(); ++m) {
-            Floats change = hessian[m][i];
+            WideFloats change = hessian[m][i];
             for (int j = 0; j < i; ++j) change += hessian[m][j] * d[j];
             gradient_change[i][m] = change;
         }
-        Floats along = gradient_change[i][i], prior = ridge[i], total = broadcast(1.0f);
+        WideFloats along = gradient_change[i][i], prior = ridge[i], total = wide(1.0f);
         for (int j = 0; j < i; ++j) {
             along += gradient_change[i][j] * d[j];
             prior += ridge[j] * d[j] * d[j];
@@ -49,107 +51,117 @@ struct Moves {
         }
         curvature[i] = along;
         aod_change[i] = total;
-        inverse_pivot[i] = 1.0f / (max(along, Floats{}) + prior);
+        inverse_pivot[i] = 1.0f / (max(along, WideFloats{}) + prior);
         reach[i] = REACH * sqrt(inverse_pivot[i]);
         log_reach[i] = log(reach[i]);
     }
 
     // A component gives way with probability min(1, x / threshold)^(1 - alpha). Given that it does,
     // its prior is flat below the threshold: the spike at zero cannot block the move.
-    PYAOD_INLINE void choose_whether_to_give_way(int i, Random &random) {
-        gives_way[i] = ~Mask{};
+    PYAOD_INLINE void choose_whether_to_give_way(int i, WideRandom &random) {
+        gives_way[i] = ~WideMask{};
         if (alpha[i] < 1) gives_way[i] = log(random.uniform()) < (1 - alpha[i]) * (log_x[i] - log_threshold[i]);
     }
 
-    PYAOD_INLINE void move_along_ridge(int i, Random &random) {
-        const Bits bits = random.bits();
-        const Floats u = Random::to_uniform(bits), offset = 2.0f * u - 1.0f;
+    PYAOD_INLINE void move_along_ridge(int i, WideRandom &random) {
+        const WideBits bits = random.bits();
+        const WideFloats u = WideRandom::to_uniform(bits), offset = 2.0f * u - 1.0f;
         // Short steps are wasted, so the walk takes half to all of its reach. It is reflected at zero.
-        const Floats stride = (Floats)(((Bits)offset & 0x80000000u) | (Bits)(0.5f + 0.5f * abs(offset)));
-        Floats new_x[CAPACITY], new_log_x[CAPACITY], log_ratio;
-        new_x[i] = max(abs(x[i] + reach[i] * stride), broadcast(1e-17f));
+        const WideFloats stride = with_sign(0.5f + 0.5f * abs(offset), offset);
+        WideFloats new_x[CAPACITY], new_log_x[CAPACITY], log_ratio;
+        new_x[i] = max(abs(x[i] + reach[i] * stride), wide(1e-17f));
         if (alpha[i] < 1) {
             // Within reach of zero, half of the moves draw from the spike x^(alpha - 1) itself.
-            const Mask near = x[i] < reach[i], in_spike = near & Random::to_coin(bits);
-            const Floats logarithm = log(in_spike ? u : new_x[i]);
-            const Floats choice =
-                where(near, broadcast(LOG_2<float>)) - where(new_x[i] < reach[i], broadcast(LOG_2<float>));
-            new_log_x[i] = in_spike ? log_reach[i] + logarithm * (1 / alpha[i]) : logarithm;
-            new_x[i] = in_spike ? exp(new_log_x[i]) : new_x[i];
+            const WideMask near = x[i] < reach[i], in_spike = near & WideRandom::to_coin(bits);
+            const WideFloats logarithm = log(choose(in_spike, u, new_x[i]));
+            const WideFloats choice =
+                where(near, wide(LOG_2<float>)) - where(new_x[i] < reach[i], wide(LOG_2<float>));
+            new_log_x[i] = choose(in_spike, log_reach[i] + logarithm * (1 / alpha[i]), logarithm);
+            new_x[i] = choose(in_spike, exp(new_log_x[i]), new_x[i]);
             log_ratio = where(~in_spike, (alpha[i] - 1) * (logarithm - log_x[i]) + choice);
         } else {
             new_log_x[i] = log(new_x[i]);
             log_ratio = (alpha[i] - 1) * (new_log_x[i] - log_x[i]);
         }
 
-        const Floats step = new_x[i] - x[i], new_aod = aod + step * aod_change[i], new_log_aod = log(new_aod);
-        Mask allowed = (new_aod > MIN_AOD) & (new_aod < max_aod);
-        Floats slope = gradient[i];
+        const WideFloats step = new_x[i] - x[i], new_aod = aod + step * aod_change[i], new_log_aod = log(new_aod);
+        WideMask allowed = (new_aod > MIN_AOD) & (new_aod < max_aod);
+        WideFloats slope = gradient[i];
         for (int j = 0; j < i; ++j) {
             slope += gradient[j] * direction[i][j];
             new_x[j] = x[j] + step * direction[i][j];
-            new_log_x[j] = gives_way[j] ? log(new_x[j]) : log_x[j];
+            new_log_x[j] = choose(gives_way[j], log(new_x[j]), log_x[j]);
             allowed &= new_x[j] > 0.0f;
             log_ratio += (alpha[j] - 1) * (max(new_log_x[j], log_threshold[j]) - max(log_x[j], log_threshold[j]));
         }
         log_ratio += (1 - alpha_sum) * (new_log_aod - log_aod) - step * (slope + 0.5f * curvature[i] * step);
 
-        const Mask accepted = allowed & (log(random.uniform()) < log_ratio);
+        const WideMask accepted = allowed & (log(random.uniform()) < log_ratio);
         for (int j = 0; j <= i; ++j) {
-            x[j] = accepted ? new_x[j] : x[j];
-            log_x[j] = accepted ? new_log_x[j] : log_x[j];
+            x[j] = choose(accepted, new_x[j], x[j]);
+            log_x[j] = choose(accepted, new_log_x[j], log_x[j]);
         }
-        aod = accepted ? new_aod : aod;
-        log_aod = accepted ? new_log_aod : log_aod;
-        const Floats taken = where(accepted, step);
+        aod = choose(accepted, new_aod, aod);
+        log_aod = choose(accepted, new_log_aod, log_aod);
+        const WideFloats taken = where(accepted, step);
         for (int m = 0; m < size(); ++m) gradient[m] += taken * gradient_change[i][m];
-        n_accepted += where(accepted, broadcast(1.0f));
+        n_accepted += where(accepted, wide(1.0f));
     }
 
-    // There and back again, which makes the sequence reversible.
-    PYAOD_INLINE void move_mixing(Random &random) {
+    // Not inlined: one copy of a move for all directions stays in the processor's cache of decoded instructions.
+    __attribute__((noinline)) void repeat(int i, int n_moves, WideRandom &random, Prefetcher &slices) {
+        n_made += n_moves;
+        for (int k = 0; k < n_moves; ++k) slices.fetch_some(), move_along_ridge(i, random);
+    }
+
+    // There and back again, which makes the sequence reversible. The last two directions are the longest ridges.
+    // Where the prior drives components to zero, those are the slowest to cross, and so get more moves; the first,
+    // in which nothing gives way, gets none.
+    PYAOD_INLINE void move_mixing(WideRandom &random, Prefetcher &slices) {
         const int n = size();
-#pragma GCC unroll 8
+        const bool is_sparse = n > 2 && alpha_sum < n;
+        const auto n_moves = [&](int i) { return !is_sparse ? 1 : i == n - 1 ? 4 : i == n - 2 ? 2 : i > 0; };
+#pragma GCC unroll 1
         for (int i = 0; i < n; ++i) {
             find_direction(i);
-            move_along_ridge(i, random);
+            repeat(i, n_moves(i), random, slices);
             if (i + 1 < n) choose_whether_to_give_way(i, random);
         }
-#pragma GCC unroll 8
-        for (int i = n - 2; i >= 0; --i) move_along_ridge(i, random);
+#pragma GCC unroll 1
+        for (int i = n - 2; i >= 0; --i) repeat(i, n_moves(i), random, slices);
     }
 
     // At fixed mixing the surrogate is a truncated Gaussian in AOD.
-    PYAOD_INLINE void move_aod(Random &random) {
-        const Floats inverse_aod = 1.0f / aod;
-        Floats change[CAPACITY], slope = {}, precision = {};
+    __attribute__((noinline)) void move_aod(WideRandom &random) {
+        const WideFloats inverse_aod = 1.0f / aod;
+        WideFloats change[CAPACITY], slope = {}, precision = {};
         for (int m = 0; m < size(); ++m) {
-            Floats sum = {};
+            WideFloats sum = {};
             for (int j = 0; j < size(); ++j) sum += hessian[m][j] * x[j];
             change[m] = sum * inverse_aod;
             precision += change[m] * x[m];
             slope += gradient[m] * x[m];
         }
-        precision = max(precision * inverse_aod, broadcast(1e-6f));
+        precision = max(precision * inverse_aod, wide(1e-6f));
         slope *= inverse_aod;
-        const Floats inverse_sd = sqrt(precision), sd = 1.0f / inverse_sd, mean = aod - slope * sd * sd;
+        const WideFloats inverse_sd = sqrt(precision), sd = 1.0f / inverse_sd, mean = aod - slope * sd * sd;
 
-        const Floats relaxed =
+        const WideFloats relaxed =
             mean + RELAXATION * (aod - mean) + std::sqrt(1 - RELAXATION * RELAXATION) * sd * random.normal();
 
         // Where a bound cuts off much of it, an exponential from that bound does better (Robert 1995).
-        const Mask from_below = mean < 0.5f * max_aod;
-        const Floats margin = (from_below ? mean : max_aod - mean) * inverse_sd;
-        const Floats rate = max(0.5f * inverse_sd * (sqrt(margin * margin + 4.0f) - margin), 2.0f / max_aod);
-        const Floats signed_rate = from_below ? rate : -rate;
-        const Floats from_bound = where(~from_below, max_aod) - log(random.uniform()) / signed_rate;
-        const Mask truncated = (margin < 0.5f) | (sd > max_aod);
+        const WideMask from_below = mean < 0.5f * max_aod;
+        const WideFloats margin = choose(from_below, mean, max_aod - mean) * inverse_sd;
+        const WideFloats rate = max(0.5f * inverse_sd * (sqrt(margin * margin + 4.0f) - margin), 2.0f / max_aod);
+        const WideFloats signed_rate = choose(from_below, rate, -rate);
+        const WideFloats from_bound = where(~from_below, max_aod) - log(random.uniform()) / signed_rate;
+        const WideMask truncated = (margin < 0.5f) | (sd > max_aod);
 
-        const Floats new_aod = truncated ? from_bound : relaxed, step = new_aod - aod;
-        const Floats log_ratio = step * (signed_rate - slope - 0.5f * precision * step);
-        const Mask accepted =
+        const WideFloats new_aod = choose(truncated, from_bound, relaxed), step = new_aod - aod;
+        const WideFloats log_ratio = step * (signed_rate - slope - 0.5f * precision * step);
+        const WideMask accepted =
             (new_aod > MIN_AOD) & (new_aod < max_aod) & (~truncated | (log(random.uniform()) < log_ratio));
-        const Floats factor = accepted ? new_aod * inverse_aod : broadcast(1.0f), log_factor = log(factor);
+        const WideFloats factor = choose(accepted, new_aod * inverse_aod, wide(1.0f)), log_factor = log(factor);
         for (int m = 0; m < size(); ++m) {
             x[m] *= factor;
             log_x[m] += log_factor;

@@ -10,6 +10,7 @@ PYAOD_INLINE T scramble(T bits) {
 
 class Random {
 public:
+    Random() = default;
     PYAOD_INLINE Random(const std::uint32_t *key, Bits task) {
         const Bits identity = scramble(task + key[4]);
         for (int i = 0; i < 4; ++i) state_[i] = scramble(identity ^ key[i]);

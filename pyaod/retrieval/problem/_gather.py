@@ -8,13 +8,14 @@ import numpy as np
 import xarray as xr
 
 from pyaod._kernels.execution import Execution
+from pyaod._long_scene import LongScene, as_long
 from pyaod.errors import InputError
 from pyaod.optics._table import Table
 from pyaod.retrieval._options import require_ids
 from pyaod.retrieval.problem._aggregate import aggregate, choose_factor
 from pyaod.retrieval.problem._pixels import Pixels, find_pixels
 from pyaod.scene import Scene
-from pyaod.sensors._open import open_scene
+from pyaod.sensors._open import open_scene, open_scene_or_long
 from pyaod.sensors._tables import TableLike, open_table, shipped_table
 
 SceneLike = Scene | xr.Dataset | str | os.PathLike[str]
@@ -47,6 +48,15 @@ def as_scene(scene: SceneLike) -> Scene:
     if isinstance(scene, str | os.PathLike):
         return open_scene(scene)
     raise InputError(f"a scene must be a Scene, an xarray.Dataset or a path, not {type(scene).__name__}")
+
+
+def as_scene_or_long(scene: SceneLike | LongScene) -> Scene | LongScene:
+    if isinstance(scene, LongScene):
+        return scene
+    if isinstance(scene, str | os.PathLike):
+        return open_scene_or_long(scene)
+    whole = as_scene(scene)
+    return as_long(whole) or whole
 
 
 def as_table(table: TableLike | None, scene: Scene) -> Table:

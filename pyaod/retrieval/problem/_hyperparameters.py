@@ -1,6 +1,8 @@
 """Priors on kappa, alpha and the noise, and draws of them given a sweep's sufficient statistics."""
 
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -68,29 +70,52 @@ class Hyperprior:
 
     def alpha_evidence(self, log_mixing: np.ndarray) -> tuple[np.ndarray, float]:
         """The sum of log mixing and the number of pixels, the prior's included."""
+        if self.alpha_weight == 0:
+            return log_mixing, self.n_pixels
         alpha = np.ones(log_mixing.shape[-1]) if self.expected_alpha is None else self.expected_alpha
         usual = scipy.special.digamma(alpha) - scipy.special.digamma(alpha.sum())
         return log_mixing + self.alpha_weight * usual, self.n_pixels + self.alpha_weight
 
     def noise_level(self, precision: np.ndarray) -> tuple[float, np.ndarray]:
         """Shape and rate of the shared level's gamma distribution, given the channels' precisions."""
-        weight = self.noise_weight * (self.n_observed > 0)
-        return _LEVEL_SHAPE + weight.sum() / 2, _LEVEL_RATE + precision @ weight / 2
+        terms = self._noise_terms
+        return terms.level_shape, _LEVEL_RATE + precision.dot(terms.by_level)
 
     def precision(
         self, squared_residual: np.ndarray, level: np.ndarray | float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Shape and rate of the gamma distribution of each channel's precision."""
-        scatter = squared_residual + self.n_observed * _NOISE_FLOOR**2 + self.noise_weight * level
+        terms = self._noise_terms
+        return terms.shape, terms.rate + terms.by_residual * squared_residual + terms.by_level * level
+
+    @cached_property
+    def _noise_terms(self) -> "_NoiseTerms":
         # Channels beyond the satellite's are for ground measurements, whose noise is known.
         observed = self.n_observed > 0
-        return np.where(observed, self.n_observed + self.noise_weight, _KNOWN) / 2, np.where(
-            observed, scatter, _KNOWN
-        ) / 2
+        shape = np.where(observed, self.n_observed + self.noise_weight, _KNOWN) / 2
+        rate = np.where(observed, self.n_observed * _NOISE_FLOOR**2, _KNOWN) / 2
+        by_level = observed * self.noise_weight / 2
+        return _NoiseTerms(shape, rate, observed / 2, by_level, _LEVEL_SHAPE + by_level.sum())
+
+
+class _NoiseTerms(NamedTuple):
+    """What is the same in every update. Arrays run over the channels."""
+
+    shape: np.ndarray
+    rate: np.ndarray
+    by_residual: np.ndarray
+    by_level: np.ndarray
+    level_shape: float
 
 
 def draw_hyperparameters(
-    prior: Hyperprior, current: Hyperparameters, sweep: Sweep, rng: np.random.Generator, *, settling: bool
+    prior: Hyperprior,
+    current: Hyperparameters,
+    sweep: Sweep,
+    rng: np.random.Generator,
+    *,
+    settling: bool,
+    holds_alpha: bool = False,
 ) -> Hyperparameters:
     """One Gibbs step for all chains. While `settling`, alpha is not held to detailed balance."""
     n_chains = len(current.kappa)
@@ -101,53 +126,48 @@ def draw_hyperparameters(
         level = (rng.standard_gamma(level_shape, n_chains) / level_rate)[:, None]
     shape, rate = prior.precision(sweep.squared_residual, level)
     precision = rng.standard_gamma(shape, rate.shape) / rate
+    if holds_alpha:
+        return Hyperparameters(kappa, current.alpha, precision)
     alpha = draw_alpha(current.alpha, *prior.alpha_evidence(sweep.log_mixing), rng, settling=settling)
     return Hyperparameters(kappa, alpha, precision)
 
 
-def alpha_log_density(
-    alpha: np.ndarray, log_mixing: np.ndarray, n_pixels: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """That of log alpha given the mixing vectors, and its gradient.
+class AlphaPosterior:
+    """The density of log alpha given the mixing vectors, at one point a chain, with its Fisher metric.
 
     p(alpha | theta) = exp(sum (alpha_m - 1)(S_m - 1)) (Gamma(sum alpha) / prod Gamma(alpha_m))^P,
-    with S the sum of log theta over the P pixels.
+    with S the sum of log theta over the P pixels. In coordinates multiplied by `scale`, the metric is
+    I - v v'. A small scene spends much of its time here, so NumPy is called as seldom as it can be.
     """
-    total = alpha.sum(axis=-1, keepdims=True)
-    linear = alpha * (log_mixing - 1)
-    own = linear + np.log(alpha) - n_pixels * scipy.special.gammaln(alpha)
-    gradient = linear + 1 + n_pixels * alpha * (scipy.special.digamma(total) - scipy.special.digamma(alpha))
-    return own.sum(axis=-1) + n_pixels * scipy.special.gammaln(total[..., 0]), gradient
-
-
-class AlphaPosterior:
-    """That density at one point a chain, with its Fisher metric D - u u', where D is diagonal."""
 
     def __init__(self, alpha: np.ndarray, log_mixing: np.ndarray, n_pixels: float) -> None:
-        total = alpha.sum(axis=-1, keepdims=True)
-        self.log_density, gradient = alpha_log_density(alpha, log_mixing, n_pixels)
-
-        # In coordinates scaled by sqrt(D), the metric is I - v v'.
-        self._scale = np.sqrt(n_pixels * alpha * alpha * scipy.special.zeta(2, alpha) + alpha + 1)
-        self._v = np.sqrt(n_pixels * scipy.special.zeta(2, total)) * alpha / self._scale
-        self._gap = 1 - (self._v * self._v).sum(axis=-1, keepdims=True)
-        self.newton_step = self._stretch(gradient / self._scale, 1 / self._gap)
-
-    def _stretch(self, scaled: np.ndarray, amount: np.ndarray) -> np.ndarray:
-        return (scaled + self._v * (amount * (self._v * scaled).sum(axis=-1, keepdims=True))) / self._scale
-
-    def metric(self) -> np.ndarray:
-        inner = np.eye(self._v.shape[-1]) - self._v[..., :, None] * self._v[..., None, :]
-        return self._scale[..., :, None] * inner * self._scale[..., None, :]
+        # Multiplying by this sums over the components, and keeps their axis.
+        self._ones = ones = _column_of_ones(alpha.shape[-1])
+        special, total = scipy.special, alpha.dot(ones)
+        linear, weighted = alpha * (log_mixing - 1), n_pixels * alpha
+        self.scale = scale = np.sqrt((weighted * special.zeta(2, alpha) + 1) * alpha + 1)
+        self._v = v = np.sqrt(n_pixels * special.zeta(2, total)) * alpha / scale
+        self._gap = gap = 1 - (v * v).dot(ones)
+        # The logarithm of the density, times the root of the metric's determinant.
+        own = (linear + np.log(alpha * scale) - n_pixels * special.gammaln(alpha)).dot(ones)
+        self.log_weight = own + n_pixels * special.gammaln(total) + 0.5 * np.log(gap)
+        gradient = (linear + 1 + weighted * (special.digamma(total) - special.digamma(alpha))) / scale
+        self.newton_step = (gradient + v * ((v * gradient).dot(ones) / gap)) / scale
 
     def colour(self, white: np.ndarray) -> np.ndarray:
         """Noise whose precision is the metric."""
-        return self._stretch(white, 1 / (np.sqrt(self._gap) + self._gap))
+        along = (self._v * white).dot(self._ones) / (np.sqrt(self._gap) + self._gap)
+        return (white + self._v * along) / self.scale
 
-    def log_gaussian(self, offset: np.ndarray) -> np.ndarray:
-        scaled = offset * self._scale
-        own = (np.log(self._scale) - scaled * scaled / 2).sum(axis=-1)
-        return own + ((self._v * scaled).sum(axis=-1) ** 2 + np.log(self._gap[..., 0])) / 2
+    def squared_length(self, offset: np.ndarray) -> np.ndarray:
+        """Under the metric."""
+        scaled = offset * self.scale
+        return (scaled * scaled).dot(self._ones) - (self._v * scaled).dot(self._ones) ** 2
+
+
+@cache
+def _column_of_ones(n: int) -> np.ndarray:
+    return np.ones((n, 1))
 
 
 def draw_alpha(
@@ -160,18 +180,18 @@ def draw_alpha(
     """
     here = AlphaPosterior(alpha, log_mixing, n_pixels)
     h = 1.0 if settling else _choose_step(n_pixels, rng)
-    spread = np.sqrt(h * (2 - h))
-    noise = here.colour(rng.standard_normal(alpha.shape))
-    step = h * here.newton_step + spread * noise
+    variance, white = h * (2 - h), rng.standard_normal(alpha.shape)
+    step = h * here.newton_step + variance**0.5 * here.colour(white)
     if settling:
         return (alpha * np.exp(step.clip(-0.5, 0.5))).clip(*ALPHA_RANGE)
     unbounded = alpha * np.exp(np.minimum(step, 50))
     proposed = np.minimum(np.maximum(unbounded, ALPHA_RANGE[0]), ALPHA_RANGE[1])
     there = AlphaPosterior(proposed, log_mixing, n_pixels)
-    way_back = (-step - h * there.newton_step) / spread
-    log_ratio = there.log_density - here.log_density + there.log_gaussian(way_back) - here.log_gaussian(noise)
-    accepted = (log_ratio > -rng.standard_exponential(len(alpha))) & (proposed == unbounded).all(axis=1)
-    return np.where(accepted[:, None], proposed, alpha)
+    # A step past a limit is never accepted.
+    forth = np.where(proposed == unbounded, white * white, -np.inf).dot(_column_of_ones(alpha.shape[-1]))
+    back = there.squared_length(step + h * there.newton_step) / variance
+    log_ratio = there.log_weight - here.log_weight + (forth - back) / 2
+    return np.where(log_ratio > -rng.standard_exponential(log_ratio.shape), proposed, alpha)
 
 
 def _choose_step(n_pixels: float, rng: np.random.Generator) -> float:

@@ -15,7 +15,7 @@ from pyaod.sensors.misr._granule import parse_name
 from pyaod.sensors.misr._grid import N_BLOCKS
 from pyaod.sensors.misr._orbit import parse_blocks
 from pyaod.sensors.misr._phase_functions import with_phase_functions
-from pyaod.sensors.misr._scene import open_orbit
+from pyaod.sensors.misr._scene import open_long_run, open_orbit
 from pyaod.sensors.misr._screening import water_of_scene
 
 
@@ -60,6 +60,7 @@ INSTRUMENT = Instrument(
             is_member=_pieces.is_member,
             parse_blocks=parse_blocks,
             open=open_orbit,
+            open_long=open_long_run,
             group=_pieces.group_orbits,
             split=_pieces.split_orbit,
         ),

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyaod._files import PathLike
+from pyaod._long_scene import LongScene
 from pyaod.scene import Scene
 from pyaod.sensors._extras import Blocks
 from pyaod.sensors.misr import _radiance as radiance
@@ -13,7 +14,7 @@ from pyaod.sensors.misr._ancillary import Ancillary
 from pyaod.sensors.misr._components import WAVELENGTH
 from pyaod.sensors.misr._geometry import SUN, direction, read_geometry, relative_azimuth
 from pyaod.sensors.misr._granule import CAMERAS, ELLIPSOID, Content
-from pyaod.sensors.misr._grid import Mosaic
+from pyaod.sensors.misr._grid import BLOCK_SHAPE, Mosaic
 from pyaod.sensors.misr._orbit import Orbit, find_orbit, name_blocks, parse_blocks
 
 # A whole orbit would take tens of gigabytes, which nobody should meet by leaving out an option.
@@ -27,12 +28,37 @@ def open_orbit(inputs: Sequence[PathLike], blocks: Blocks | None) -> Scene:
     mosaic = Mosaic(asked or _all_blocks(nadir))
     # The cameras of an orbit start and end a few blocks apart; the nadir one sets its extent.
     _check_covers(nadir, mosaic.blocks)
+    scene = _read_blocks(orbit, nadir, mosaic)
+    _warn_of_substitutes(orbit, scene, scene.source)
+    return scene
+
+
+def open_long_run(inputs: Sequence[PathLike], blocks: range) -> LongScene:
+    orbit, whole = find_orbit(inputs), Mosaic(blocks)
+    nadir = orbit.cameras[CAMERAS.index("AN")].read()
+    _check_covers(nadir, blocks)
+
+    def read(positions: range) -> tuple[Scene, int]:
+        mosaic = Mosaic(blocks[positions.start : positions.stop])
+        scene = _read_blocks(orbit, nadir, mosaic)
+        if positions.start == 0:
+            _warn_of_substitutes(orbit, scene, _name(nadir, blocks))
+        return scene, whole.window(positions.start)[1].start - mosaic.window(0)[1].start
+
+    return LongScene(_name(nadir, blocks), whole.shape, BLOCK_SHAPE[0], read)
+
+
+def _name(nadir: Content, blocks: range) -> str:
+    return f"MISR path {nadir.granule.path}, orbit {nadir.granule.orbit}, {name_blocks(blocks)}"
+
+
+def _read_blocks(orbit: Orbit, nadir: Content, mosaic: Mosaic) -> Scene:
     ancillary = Ancillary(orbit, mosaic)
     reflectance, solar_zenith, view_zenith, azimuth = _observations(orbit, mosaic, ancillary)
     screening, sea = ancillary.screen(reflectance)
     latitude, longitude = mosaic.positions(nadir.granule.path)
     times = nadir.times(mosaic.blocks)
-    scene = Scene(
+    return Scene(
         reflectance=reflectance,
         wavelength=WAVELENGTH,
         solar_zenith=solar_zenith,
@@ -44,12 +70,10 @@ def open_orbit(inputs: Sequence[PathLike], blocks: Blocks | None) -> Scene:
         time=None if np.isnat(times).all() else mosaic.by_block(times),
         sensor="MISR",
         pixel_size_km=1.1,
-        source=f"MISR path {nadir.granule.path}, orbit {nadir.granule.orbit}, {name_blocks(mosaic.blocks)}",
+        source=_name(nadir, mosaic.blocks),
         screening=screening,
         **sea,
     )
-    _warn_of_substitutes(orbit, scene)
-    return scene
 
 
 def _all_blocks(nadir: Content) -> range:
@@ -89,7 +113,7 @@ def _observations(orbit: Orbit, mosaic: Mosaic, ancillary: Ancillary) -> tuple[n
     return reflectance, mosaic.join(np.array([sun.zenith for sun in suns])), view_zenith, azimuth
 
 
-def _warn_of_substitutes(orbit: Orbit, scene: Scene) -> None:
+def _warn_of_substitutes(orbit: Orbit, scene: Scene, name: str) -> None:
     notes = []
     if orbit.cameras[0].product == ELLIPSOID:
         notes.append("ELLIPSOID radiances do not line up over high ground, where TERRAIN files are needed")
@@ -99,4 +123,4 @@ def _warn_of_substitutes(orbit: Orbit, scene: Scene) -> None:
         level = " and the ground is taken to be at sea level" if scene.surface_pressure is None else ""
         notes.append(f"no AGP file, so water is found by pyaod's own test{level}")
     if notes:
-        warnings.warn(f"{scene.source}: {'; '.join(notes)}", stacklevel=4)
+        warnings.warn(f"{name}: {'; '.join(notes)}", stacklevel=4)

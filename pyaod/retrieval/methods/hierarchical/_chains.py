@@ -72,7 +72,7 @@ class AdaptiveChains(Chains):
     """Ridge moves fitted during the warm-up, shifts of whole tiles, and carries of the mixing with alpha."""
 
     ACCEPTANCE_NAMES = "move_acceptance", "visit_acceptance"
-    WARM_UP = 300
+    WARM_UP = 200
     WITH_CARRIES = True
 
     def __init__(
@@ -87,20 +87,24 @@ class AdaptiveChains(Chains):
         super().__init__(problem, start, rng)
         prior = self._prior.alpha_evidence(np.zeros(start.mixing.shape[-1]))
         self.sampler.start_moves(*prior, curvature, waits_for_all, int(rng.integers(2**63)))
-        self._is_tuning = True
+        self._is_tuning, self._is_alpha_fast, self._n_steps = True, False, 0
 
     def step(self, *, settling: bool = False) -> Sweep:
         alpha = self.sampler.move(self.hyperparameters, settling, self._is_tuning)
-        self.hyperparameters = self.hyperparameters._replace(alpha=alpha)
-        return super().step(settling=settling)
+        current = Hyperparameters(self.hyperparameters.kappa, alpha, self.hyperparameters.precision)
+        sweep = Sweep(*self.sampler.sweep(current))
+        # Alpha's draw costs the most, so it is made every second time where it keeps up with the pixels anyway.
+        self._n_steps += 1
+        holds_alpha = self._is_alpha_fast and not settling and self._n_steps % 2 == 0
+        self.hyperparameters = draw_hyperparameters(
+            self._prior, current, sweep, self._rng, settling=settling, holds_alpha=holds_alpha
+        )
+        return sweep
 
     def warm_up(self, n_sweeps: int, progress: Progress) -> None:
         super().warm_up(n_sweeps, progress)
         self._is_tuning = False
 
-    def _sweep(self) -> Sweep:
-        return Sweep(*self.sampler.sweep(self.hyperparameters))
-
     def _adapt(self) -> None:
         super()._adapt()
-        self.sampler.adapt_moves(self.hyperparameters, self.WITH_CARRIES)
+        self._is_alpha_fast = self.sampler.adapt_moves(self.hyperparameters, self.WITH_CARRIES)

@@ -46,7 +46,7 @@ class Traces:
         self._hyperparameters: list[Hyperparameters] = []
 
     def append(self, sweep: Sweep, hyperparameters: Hyperparameters) -> None:
-        self._sweeps.append(sweep._replace(aod=sweep.aod.mean(axis=1)))
+        self._sweeps.append(Sweep(*sweep[:-1], np.add.reduce(sweep.aod, 1) / sweep.aod.shape[1]))
         self._hyperparameters.append(hyperparameters)
 
     def series(self) -> dict[str, np.ndarray]:
