@@ -1,6 +1,6 @@
 """Each method's time and answer beside those of another build of pyaod, such as the last release.
 
-PYAOD_TEST_DATA=... python -m benchmarks.release FOLDER [--rounds 3] [--threads 2] [--only block]
+PYAOD_TEST_DATA=... python -m benchmarks.release FOLDER [--rounds 3] [--threads 1] [--only block]
 
 FOLDER holds that build's package: `pip install --no-deps --target FOLDER .` in a checkout of it.
 """
@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -56,11 +57,28 @@ def compare(packages, path, method, threads, n_rounds):
     )
 
 
+def compare_commands(packages, path, method, threads, n_rounds):
+    """The whole command, from starting Python to the written file."""
+    command = [sys.executable, "-m", "pyaod", "retrieve", path, "--method", method, "--threads", str(threads)]
+
+    def seconds(package):
+        with tempfile.TemporaryDirectory() as folder:
+            environment, began = os.environ | {"PYTHONPATH": str(package)}, time.perf_counter()
+            subprocess.run(
+                [*command, "-o", "aod.nc"], cwd=folder, env=environment, check=True, capture_output=True
+            )
+            return time.perf_counter() - began
+
+    theirs, ours = np.min([[seconds(each) for each in packages] for _ in range(3 * n_rounds)], axis=0)
+    case = f"{path.stem[:17]} | `{method}`, the whole command"
+    return f"| {case} | {theirs:.2f} | {ours:.2f} | {theirs / ours:.2f} | | |"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--only", default="", help="a part of the scenes' names, such as block")
     arguments = parser.parse_args()
     packages = arguments.folder.resolve(), Path(__file__).resolve().parents[1]
@@ -73,6 +91,8 @@ def main():
             path = block if name == BLOCK else Path(os.environ["PYAOD_TEST_DATA"], name).resolve()
             if arguments.only in name:
                 print(compare(packages, path, method, arguments.threads, arguments.rounds), flush=True)
+                if method == "bar":
+                    print(compare_commands(packages, path, method, arguments.threads, arguments.rounds))
 
 
 if __name__ == "__main__":

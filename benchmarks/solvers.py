@@ -59,7 +59,7 @@ def nuts(quick):
 
     scene, _ = pyaod.simulate(shape=(4, 8) if quick else (16, 32), noise=0.02)
     theirs = peer.sample(problem_of(scene), *((60, 60) if quick else (200, 200)))
-    yield ess_row("ESS/s, 16 x 32 crop", "NumPyro's NUTS", sampled(scene, components=FOUR), theirs, 1000)
+    yield ess_row("ESS/s, 16 x 32 crop", "NumPyro's NUTS", sampled(scene, components=FOUR), theirs, 3000)
 
 
 def scalar(quick):
@@ -68,19 +68,6 @@ def scalar(quick):
     scene, _ = pyaod.simulate(shape=(8, 16) if quick else BLOCK, noise=0.02)
     theirs = ridge_moves.sample(problem_of(scene), 300, 1700)
     yield ess_row("ESS/s, block", "scalar ridge moves", sampled(scene, components=FOUR), theirs, 4)
-
-
-def threads(quick):
-    scene, _ = pyaod.simulate(shape=(8, 16) if quick else BLOCK, noise=0.02)
-    runs = [pyaod.retrieve(scene, components=FOUR, threads=n) for n in (1, 2) * 7]
-    require_agreement("threads", float(np.abs(runs[0]["aod"] - runs[1]["aod"]).max()), 0)
-    # A shared machine's speed drifts, so only neighbouring runs are compared.
-    one, two = np.array([run.attrs["solver_seconds"] for run in runs]).reshape(-1, 2).T
-    ratios = one / two
-    detail = (
-        f"{np.median(two):.2f} s against {np.median(one):.2f} s; pairs {min(ratios):.2f} to {max(ratios):.2f}"
-    )
-    yield Row("ESS/s, block, two threads", "one thread", np.median(ratios), 1.7, detail)
 
 
 def published(quick):

@@ -14,7 +14,8 @@ import sys
 CASES = {
     "nuts": "solvers",
     "scalar": "solvers",
-    "threads": "solvers",
+    "threads": "cores",
+    "neighbour": "cores",
     "published": "solvers",
     "descent": "solvers",
     "interpolation": "granule",
@@ -25,7 +26,7 @@ PROGRAMS = "bar", "fusion"
 
 
 def run_here(case, quick):
-    if case != "threads" and hasattr(os, "sched_setaffinity"):
+    if CASES[case] != "cores" and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     for row in getattr(importlib.import_module(f"benchmarks.{CASES[case]}"), case)(quick):
         print(row, flush=True)

@@ -81,7 +81,7 @@ def _start_quickly() -> None:
 
     # Imports make many objects and no garbage.
     gc.set_threshold(200_000)
-    # xarray imports dask.array if it can, only to recognise its arrays. None arises, but in another package's reader.
+    # xarray imports dask.array only to recognise its arrays, which only another package's reader could make.
     if not entry_points(group="pyaod.sensors"):
         sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 

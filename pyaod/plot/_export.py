@@ -22,6 +22,7 @@ from pyaod.io import TableFormat, read_points, write_points
 from pyaod.io._aod_names import is_aod, is_near_green
 from pyaod.io._csv import write_pieces
 from pyaod.io._points import name_by_position
+from pyaod.io._preamble import report_unused_position
 from pyaod.io._text import is_table
 from pyaod.products import Field, Hints, Selection, Source, each_source, read_fields
 from pyaod.products._selection import select
@@ -147,6 +148,9 @@ def _export_tables(
         if selection.hints.position and "latitude" not in points:
             points["latitude"], points["longitude"] = selection.hints.position
             name_by_position(points)
+        report_unused_position(
+            Path(part).name, points["latitude"], points["longitude"], selection.hints.position
+        )
         for name in [variable] if variable else filter(is_aod, points.select_dtypes(float)):
             points[name] = column_as_aod(points[name].to_numpy(), str(part), name, selection.hints)
         return points

@@ -37,7 +37,7 @@ def open_scene(
 def open_scene_or_long(
     path: PathLike | Iterable[PathLike], blocks: int | str | Iterable[int] | None = None
 ) -> Scene | LongScene:
-    """As `open_scene`, but a long run of an orbit's blocks, or a long scene file, is left to be read in strips."""
+    """As `open_scene`, but a long run of blocks, or a long scene file, is left to be read in strips."""
     paths, orbits = _list_paths(path), orbit_reader()
     if blocks is not None and _is_orbit(paths):
         blocks = orbits.parse_blocks(blocks)

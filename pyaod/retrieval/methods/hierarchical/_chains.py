@@ -93,7 +93,7 @@ class AdaptiveChains(Chains):
         alpha = self.sampler.move(self.hyperparameters, settling, self._is_tuning)
         current = Hyperparameters(self.hyperparameters.kappa, alpha, self.hyperparameters.precision)
         sweep = Sweep(*self.sampler.sweep(current))
-        # Alpha's draw costs the most, so it is made every second time where it keeps up with the pixels anyway.
+        # Alpha's draw costs the most, so it is made every second time where that keeps up with the pixels.
         self._n_steps += 1
         holds_alpha = self._is_alpha_fast and not settling and self._n_steps % 2 == 0
         self.hyperparameters = draw_hyperparameters(
