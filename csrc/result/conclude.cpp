@@ -31,8 +31,8 @@ Answer conclude(const Problem &problem, const Scale &scale, const Estimate &esti
         answer.poor_fit[p] = std::isnan(answer.chi_square[p]) || problem.impossibly_dark[p];
         // Only the upper bound is a reason for doubt: air can be clean. Sampling never lands on a bound, so
         // nearness is judged against the spread that the data leave. Neighbours that crowd against one hold each
-        // other further off, but their mode lies on it.
-        const double reach = std::max(estimate.aod[p] + 1.5 * estimate.aod_sd[p], mode[p]);
+        // other further off, but not their mode.
+        const double reach = std::max(estimate.aod[p], mode[p]) + 1.5 * estimate.aod_sd[p];
         answer.at_bound[p] = problem.model.max_aod[p] - reach < 2 * PYAOD_MIN_AOD;
 
         // An independent Gaussian error adds to each quantile's distance from the median, in quadrature.

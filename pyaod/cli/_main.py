@@ -82,7 +82,8 @@ def _start_quickly() -> None:
     # Imports make many objects and no garbage.
     gc.set_threshold(200_000)
     # xarray imports dask.array only to recognise its arrays, which only another package's reader could make.
-    if not entry_points(group="pyaod.sensors"):
+    # Once imported, it remembers that Dask was there.
+    if "xarray" not in sys.modules and not entry_points(group="pyaod.sensors"):
         sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 

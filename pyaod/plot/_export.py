@@ -148,9 +148,7 @@ def _export_tables(
         if selection.hints.position and "latitude" not in points:
             points["latitude"], points["longitude"] = selection.hints.position
             name_by_position(points)
-        report_unused_position(
-            Path(part).name, points["latitude"], points["longitude"], selection.hints.position
-        )
+        report_unused_position(str(part), points["latitude"], points["longitude"], selection.hints.position)
         for name in [variable] if variable else filter(is_aod, points.select_dtypes(float)):
             points[name] = column_as_aod(points[name].to_numpy(), str(part), name, selection.hints)
         return points

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 from pyaod import InputError
+from pyaod.cli import main
 from pyaod.grids._coverage import coverage_in_name
 from pyaod.io import Hints, TableFormat, read_aeronet, read_aod
 from tests.products.files import grid, minutes, save
@@ -41,6 +42,12 @@ def test_a_position_that_is_not_used_is_named(read, recwarn):
     assert not [each for each in recwarn if "--position" in str(each.message)]
     with pytest.warns(UserWarning, match="keeps its own place, which differs from --position 10,20"):
         assert read((10, 20))[PLACE].to_numpy()[0].tolist() == [30, 114]
+
+
+def test_an_export_names_the_position_that_it_does_not_use(capsys):
+    path = table("time,lat,lon,aod\n2019-03-01,30,114,0.5\n")
+    assert main(["export", str(path), "--position", "10,20", "-o", "out.csv"]) == 0
+    assert "keeps its own place" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("read", [read_aod, read_aeronet])

@@ -47,11 +47,14 @@ def test_land_darker_than_clean_air_is_a_poor_fit(land):
 
 
 @pytest.mark.filterwarnings("ignore:mcmc reached its limit")
-@pytest.mark.parametrize(("factor", "flag"), [(-1, POOR_FIT), (8, AT_BOUND)])
-def test_a_sampled_field_that_crowds_against_a_bound_is_flagged(black, factor, flag):
-    scene = replace(black, reflectance=factor * black.reflectance)
-    result = descend(scene, method="mcmc", sampling=pyaod.Sampling(warmup=20, max_draws=40))
-    assert (result.quality_flag & flag).all()
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sampled_field_that_crowds_against_a_bound_is_flagged(black, seed):
+    options = {"method": "mcmc", "sampling": pyaod.Sampling(warmup=20, max_draws=40), "seed": seed}
+    dark, bright = (replace(black, reflectance=factor * black.reflectance) for factor in (-1, 8))
+    assert (descend(dark, **options).quality_flag & POOR_FIT).all()
+    # One corner's mode is under 5, where the bound is 6.
+    near = descend(bright).aod > 5.2
+    assert near.sum() >= 24 and (descend(bright, **options).quality_flag & AT_BOUND).data[near].all()
 
 
 def test_an_empty_result_names_its_cause(black, land):
