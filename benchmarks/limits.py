@@ -46,6 +46,14 @@ def nanoseconds(shape, components):
     return {name: 1e9 * figures["seconds"] / figures["evaluations"] for name, figures in kernels.items()}
 
 
+def whitening_nanoseconds(shape):
+    scene, _ = pyaod.simulate(shape=shape, land="vegetation")
+    with pyaod.Profile() as profile:
+        pyaod.retrieve(scene, threads=1, method="map")
+    figures = profile.to_dict()["kernels"]["whiten"]
+    return 1e9 * figures["seconds"] / figures["evaluations"]
+
+
 def main():
     warnings.simplefilter("ignore")
     gigaflops, gigabytes = machine_limits()
@@ -74,6 +82,14 @@ def main():
         for name, count in counts.items():
             if name in block and name in small:
                 report(f"{name}, {n} components", block[name], small[name], *count)
+
+    # Whitening reads two terms at 16 and 4 corners of the table, and multiplies by a triangle that it makes
+    # in double precision. It writes each value once.
+    n_values = len(pyaod.open_table("misr").aod) * 8 * N_CHANNELS
+    operations = n_values * (2 * (16 + 4) + N_CHANNELS) + 2 * N_CHANNELS**3
+    report(
+        "whitening, 8 components", *map(whitening_nanoseconds, ((32, 128), (8, 16))), operations, 4 * n_values
+    )
 
     axes, table = pyaod.open_table("modis")._grids["multiple_scattering"]
     n_values, rng = table[0, 0, 0, 0].size, np.random.default_rng(0)

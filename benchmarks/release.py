@@ -26,7 +26,7 @@ CASES = [
 ]
 # The best of as many calls as fit in two seconds, on a scene in memory. A first call loads the table.
 PROGRAM = """
-import resource, sys, time, numpy, pyaod
+import sys, time, numpy, pyaod
 path, method, threads, output = sys.argv[1:]
 scene, seconds = pyaod.open_scene(path), []
 pyaod.retrieve(scene, method="dark-target" if "modis" in path else "map")
@@ -34,7 +34,8 @@ while sum(seconds) < 2:
     began = time.perf_counter()
     aod = pyaod.retrieve(scene, method=method, threads=int(threads))["aod"]
     seconds.append(time.perf_counter() - began)
-numpy.savez(output, aod=aod, seconds=min(seconds), peak=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+numpy.savez(output, aod=aod, seconds=min(seconds), peak=peak)
 """
 
 

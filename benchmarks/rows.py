@@ -13,7 +13,7 @@ class Row(NamedTuple):
 
     def __str__(self):
         verdict = (
-            "" if self.least is None else f"{self.least:.3g}{'' if self.ratio >= self.least else ' MISSED'}"
+            "" if self.least is None else f"{self.least:,.4g}{'' if self.ratio >= self.least else ' MISSED'}"
         )
         ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
         return f"| {self.case} | {self.peer} | {ratio} | {verdict} | {self.detail} |"

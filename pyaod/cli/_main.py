@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from pyaod._guesses import Guess
 from pyaod._version import __version__
@@ -23,18 +24,35 @@ _MOST_REPEATS = 3
 # Typer does not export this class, and takes it from Click or from its own copy, by version.
 _UsageError: Any = typer.BadParameter.__base__
 
+# The help page's groups. The module _NAME holds the command or group of commands NAME.
+_TASKS = {
+    "Get started": ("demo", "info", "simulate"),
+    "Retrieve AOD": ("retrieve", "batch", "derive", "rank"),
+    "Prepare tables and priors": ("table", "prior", "calibrate"),
+    "Series, maps and pictures from any AOD": ("extract", "grid", "plot", "export"),
+    "Compare and fuse with sun photometers": ("aeronet", "validate", "variogram", "fuse"),
+    "Fill gaps": ("maiac", "covariates", "downscale", "impute", "tune", "debias"),
+    "Link to C or Fortran": ("export-c", "config"),
+}
+
+
+class _CommandsByTask(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for task, names in _TASKS.items():
+            with formatter.section(task):
+                formatter.write_dl(
+                    [(name.ljust(width), self.commands[name].get_short_help_str(200)) for name in names]
+                )
+
+
 app = typer.Typer(
+    cls=_CommandsByTask,
     add_completion=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-# In the order of the help page. The module _NAME holds the command or group of commands NAME.
-_COMMANDS = (
-    *("demo", "retrieve", "batch", "calibrate", "simulate", "derive", "rank", "table", "prior"),
-    *("aeronet", "extract", "validate", "plot", "export", "grid", "variogram", "fuse"),
-    *("maiac", "covariates", "downscale", "impute", "tune", "debias", "export_c", "config", "info"),
-)
-for name in _COMMANDS:
+for name in (name.replace("-", "_") for names in _TASKS.values() for name in names):
     module = import_module(f"pyaod.cli._{name}")
     if hasattr(module, "app"):
         app.add_typer(module.app, name=name)

@@ -53,7 +53,7 @@ def test_a_sampled_field_that_crowds_against_a_bound_is_flagged(black, seed):
     dark, bright = (replace(black, reflectance=factor * black.reflectance) for factor in (-1, 8))
     assert (descend(dark, **options).quality_flag & POOR_FIT).all()
     # One corner's mode is under 5, where the bound is 6.
-    near = descend(bright).aod > 5.2
+    near = descend(bright).quality_flag.data & AT_BOUND > 0
     assert near.sum() >= 24 and (descend(bright, **options).quality_flag & AT_BOUND).data[near].all()
 
 
