@@ -16,7 +16,9 @@ _Number = TypeVar("_Number", int, float)
 Method = Annotated[
     str,
     typer.Option(
-        metavar="mcmc|map", help="Sample the posterior, or find its mode with a Laplace uncertainty."
+        metavar="mcmc|map",
+        help="mcmc samples the posterior. map finds its mode and approximates the uncertainty, which "
+        "is quicker.",
     ),
 ]
 Inputs = Annotated[
@@ -26,18 +28,37 @@ Inputs = Annotated[
         help="A scene file, a MODIS or VIIRS granule, or the files or folder of a MISR orbit.",
     ),
 ]
-Blocks = Annotated[str | None, typer.Option(metavar="59-61", help="The blocks to read of a MISR orbit.")]
+Blocks = Annotated[
+    str | None,
+    typer.Option(
+        metavar="59-61",
+        help="Consecutive blocks to read of a MISR orbit. Default: all, if the files hold 20 or fewer.",
+    ),
+]
 Resolution = Annotated[
     float | None,
-    typer.Option(metavar="KM", help="Pixel size for MISR: 1.1, 2.2, 4.4, 8.8 or 17.6. Default: 4.4."),
+    typer.Option(
+        metavar="KM",
+        help="Size of the retrieved pixels: 1, 2, 4, 8 or 16 times the input's. Default: 4.4 for "
+        "MISR's 1.1 km samples, else the input's own.",
+    ),
 ]
 Surface = Annotated[
-    str, typer.Option(metavar="auto|known|land|projection", help="How the surface is treated.")
+    str,
+    typer.Option(
+        metavar="auto|known|land|projection",
+        help="What is assumed of the land's reflectance. known takes the scene's surface_reflectance. "
+        "land infers it from three or more views. projection removes its leading spatial patterns "
+        "from such views. auto chooses what suits the scene.",
+    ),
 ]
 Components = Annotated[
     str | None,
     typer.Option(
-        metavar="2,6,8,19", help="Ids to mix. Default: MISR's eight, or the granule's fine model and dust."
+        metavar="2,6,8,19",
+        help="Ids of the aerosol components to mix, as `pyaod table info` lists them. Default: "
+        "1,2,3,6,8,14,19,21 for MISR; for a granule, dust and the fine model that NASA assigns to "
+        "each cell.",
     ),
 ]
 TableFile = Annotated[
@@ -45,7 +66,10 @@ TableFile = Annotated[
 ]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Random seed; one seed gives one result.")]
 Threads = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Threads to use. Default: every available core.")
+    int | None,
+    typer.Option(
+        min=1, metavar="N", help="Threads to use. Default: OMP_NUM_THREADS, else every available core."
+    ),
 ]
 
 

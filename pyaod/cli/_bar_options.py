@@ -17,35 +17,50 @@ AodPrior = Annotated[
     str | None,
     typer.Option(
         metavar="FILE|NUMBER",
-        help="Expected AOD: a monthly climatology, such as MAC-v2 (bar). Default: 0.15.",
+        help="bar: the expected AOD, as a number or a netCDF climatology such as MAC-v2. FILE:VARIABLE "
+        "names the variable. Default: 0.15.",
     ),
 ]
 FinePrior = Annotated[
     str | None,
-    typer.Option(metavar="FILE|NUMBER", help="Expected fine fraction, likewise (bar). Default: 0.6."),
+    typer.Option(
+        metavar="FILE|NUMBER",
+        help="bar: the expected share of AOD in fine particles, given likewise. Default: 0.6, or by "
+        "region and season with --priors regional.",
+    ),
 ]
 SurfacePrior = Annotated[
     str | None,
-    typer.Option(metavar="FILE", help="From `pyaod prior surface` (bar). Default: the 2.1 um relation."),
+    typer.Option(
+        metavar="FILE",
+        help="bar: a climatology of the surface from `pyaod prior surface`. Default: the scene's "
+        "surface_reflectance, else what the reflectance at 2.1 um predicts.",
+    ),
 ]
 ApproximationError = Annotated[
     str | None,
     typer.Option(
         metavar="FILE|built-in|none",
-        help="From `pyaod prior error`, or the authors' JSON (bar). Default: built-in.",
+        help="bar: the error of the modelled reflectance, from `pyaod prior error` or from the JSON "
+        "file of BAR's authors. Default: built-in.",
     ),
 ]
 AodCovariance = Annotated[
     str | None,
-    typer.Option(metavar=_COVARIANCE, help="Spatial prior of ln(1 + AOD) (bar). Default: 50,0.0025,0.1,1.5."),
+    typer.Option(
+        metavar=_COVARIANCE,
+        help="bar: the prior covariance of ln(1 + AOD) between cells d km apart is SILL exp(-3 (d / "
+        "KM)^POWER), plus NUGGET at d = 0. Default: 50,0.0025,0.1,1.5.",
+    ),
 ]
 FineCovariance = Annotated[
     str | None,
-    typer.Option(
-        metavar=_COVARIANCE, help="Spatial prior of the fine fraction (bar). Default: 50,0.01,0.25,1.5."
-    ),
+    typer.Option(metavar=_COVARIANCE, help="bar: the same for the fine fraction. Default: 50,0.01,0.25,1.5."),
 ]
-NoSpatial = Annotated[bool, typer.Option("--no-spatial", help="Make the cells independent (bar).")]
+NoSpatial = Annotated[
+    bool,
+    typer.Option("--no-spatial", help="bar: keep the priors' variances, but make the cells independent."),
+]
 
 
 def bar_options(

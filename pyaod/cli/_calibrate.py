@@ -18,18 +18,25 @@ def calibrate(
         list[str],
         typer.Argument(metavar="INPUT...", help="Granules or scene files of one sensor, or folders."),
     ],
-    output: Annotated[str, typer.Option("--output", "-o", metavar="CAL.nc", help="The calibration file.")],
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="CAL.nc", help="The calibration file to write.")
+    ],
     aeronet: Annotated[
         list[str] | None,
         typer.Option(
             metavar="FILE...",
-            help="AERONET's single measurements, or folders, to fit a correction to as well.",
+            help="Files or folders of AERONET's single measurements, not daily or monthly means. With "
+            "them, a correction of AOD and of its uncertainty is fitted too.",
         ),
     ] = None,
     table: TableFile = None,
     threads: Threads = None,
 ) -> None:
-    """Learn each place's surface from a stack of overpasses."""
+    """Learn each place's surface reflectance from many overpasses of a region.
+
+    This is for sensors with one view, such as MODIS and VIIRS. Give the file to `pyaod retrieve` or `pyaod
+    batch` as --calibration.
+    """
     from pyaod.calibration._records import ground_files
     from pyaod.sensors._open import scene_files
 

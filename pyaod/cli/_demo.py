@@ -21,7 +21,11 @@ def demo(
     seed: Seed = 0,
     threads: Threads = None,
 ) -> None:
-    """Simulate a MISR block, retrieve it, score it and draw it."""
+    """Simulate a MISR block, retrieve it, score it and draw it.
+
+    It needs no download. The scene is vegetated land, simulated with the same aerosol components that the
+    retrieval assumes, so the scores are better than a real scene's would be.
+    """
     n_rows, n_columns = parse_shape(shape)
     if method not in ("mcmc", "map"):
         raise InputError(f"the demo's --method is mcmc or map, not {method!r}")

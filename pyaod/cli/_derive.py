@@ -11,20 +11,40 @@ from pyaod.errors import InputError
 
 
 def derive(
-    result: Annotated[str, typer.Argument(metavar="RESULT.nc", help="A result file.")],
-    output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.nc", help="The result, with more.")],
+    result: Annotated[str, typer.Argument(metavar="RESULT.nc", help="A result of `pyaod retrieve`.")],
+    output: Annotated[
+        str,
+        typer.Option(
+            "--output", "-o", metavar="OUT.nc", help="The file to write: the result and the added variables."
+        ),
+    ],
     resolution: Annotated[
-        float | None, typer.Option(metavar="KM", help="First average to this pixel size, such as 17.6.")
+        float | None,
+        typer.Option(
+            metavar="KM",
+            help="First average to this pixel size, such as 17.6. This adds n_pixels, the count in each.",
+        ),
     ] = None,
-    sizes: Annotated[bool, typer.Option("--sizes", help="Add the particles' size distribution.")] = False,
+    sizes: Annotated[
+        bool, typer.Option("--sizes", help="Add size_distribution, the particles' volume by radius.")
+    ] = False,
     table: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The result's table, if it has moved.")
+        str | None,
+        typer.Option(metavar="FILE", help="The look-up table that the retrieval used, if it has moved."),
     ] = None,
     sensor: Annotated[
-        str | None, typer.Option(metavar="FILE.toml", help="The description of a table of your own.")
+        str | None,
+        typer.Option(
+            metavar="FILE.toml",
+            help="The description that the table was built from, if it is one of your own.",
+        ),
     ] = None,
 ) -> None:
-    """Add spectral AOD, albedo, and fine and non-spherical fractions to a result."""
+    """Add spectral AOD, albedo, and fine and non-spherical fractions to a result.
+
+    The variables are spectral_aod and spectral_single_scattering_albedo, for each band, and fine_fraction
+    and nonspherical_fraction, which are shares of AOD.
+    """
     check_suffix(output, NETCDF)
     check_outputs([output], [result, table, sensor])
     dataset = pyaod.open_result(result)

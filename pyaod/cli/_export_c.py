@@ -11,7 +11,7 @@ from pyaod.cli._arguments import Blocks, Components, Inputs, Resolution, Surface
 def export_c(
     inputs: Inputs,
     output: Annotated[
-        str, typer.Option("--output", "-o", metavar="FOLDER", help="For table.bin and scene.bin.")
+        str, typer.Option("--output", "-o", metavar="FOLDER", help="Where to write table.bin and scene.bin.")
     ],
     blocks: Blocks = None,
     resolution: Resolution = None,
@@ -19,7 +19,12 @@ def export_c(
     components: Components = None,
     table: TableFile = None,
     whole: Annotated[
-        bool, typer.Option("--whole", help="For pyaod_retrieve, and not for the library's separate steps.")
+        bool,
+        typer.Option(
+            "--whole",
+            help="Write what pyaod_retrieve reads, the C call that makes a whole retrieval. Without this, "
+            "the files are for the library's separate steps.",
+        ),
     ] = False,
 ) -> None:
     """Write a scene and its table as flat files, for the C library."""

@@ -39,6 +39,10 @@ def _as_typed(value: Any) -> str:
 OptionsFile = Annotated[
     str | None,
     typer.Option(
-        "--options", metavar="FILE.toml", callback=_load, is_eager=True, help="Read options from a file."
+        "--options",
+        metavar="FILE.toml",
+        callback=_load,
+        is_eager=True,
+        help="Read options from a TOML file whose keys are the long options. The command line overrides it.",
     ),
 ]

@@ -19,10 +19,17 @@ def surface(
     ],
     output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.nc", help="The file to write.")],
     months: Annotated[
-        str | None, typer.Option(metavar="6,7,8", help="Default: every month within 45 days of a file.")
+        str | None,
+        typer.Option(
+            metavar="6,7,8",
+            help="The months to make. Default: every month whose 15th is within 45 days of a file.",
+        ),
     ] = None,
 ) -> None:
-    """Make a monthly climatology of surface reflectance from MODIS's albedo product."""
+    """Make a monthly climatology of surface reflectance from MODIS's albedo product.
+
+    Give the file to `pyaod retrieve --method bar` as --surface-prior. It is for MODIS's bands only.
+    """
     from pyaod.retrieval import build_surface_prior
 
     wanted = None if months is None else parse_list("--months", months, int)
@@ -47,16 +54,25 @@ def error(
     ],
     output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.json", help="The file to write.")],
     surface_prior: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The surface prior that retrievals will use.")
+        str | None,
+        typer.Option(
+            metavar="FILE", help="The file from `pyaod prior surface` that retrievals will use, if any."
+        ),
     ] = None,
     table: Annotated[
         str, typer.Option(metavar="FILE", help="The table that retrievals will use: modis, viirs or a file.")
     ] = "modis",
     min_matches: Annotated[
-        int, typer.Option(metavar="N", help="Fewest matches for a region and month.")
+        int,
+        typer.Option(metavar="N", help="The fewest match-ups with AERONET that a region and month needs."),
     ] = 20,
 ) -> None:
-    """Estimate the approximation error by region and month, from granules and AERONET."""
+    """Estimate the error of the modelled reflectance by region and month.
+
+    It compares the granules' reflectance with that modelled from AERONET's AOD. Give the file to `pyaod
+    retrieve --method bar` as --approximation-error. It holds only for the table and the surface prior that
+    are named here.
+    """
     from pyaod.io import read_aeronet
     from pyaod.retrieval import build_approximation_error
     from pyaod.sensors._open import scene_files

@@ -17,63 +17,174 @@ def _option(metavar: str, text: str) -> Any:
 
 
 def retrieval_options(
-    method: Annotated[str, _option("NAME", "mcmc, map, bar, dark-target or misr-search.")] = "mcmc",
+    method: Annotated[
+        str,
+        _option(
+            "NAME",
+            "mcmc samples the posterior of all pixels together. map finds its mode and approximates "
+            "the uncertainty, which is quicker. For MODIS and VIIRS, bar is Lipponen's Bayesian "
+            "Aerosol Retrieval and dark-target is NASA's cell-by-cell inversion. misr-search averages "
+            "those of MISR's fixed mixtures that fit.",
+        ),
+    ] = "mcmc",
     resolution: Resolution = None,
     surface: Surface = "auto",
     components: Components = None,
     table: TableFile = None,
-    over: Annotated[str, _option("all|land|water", "Which pixels to retrieve.")] = "all",
+    over: Annotated[
+        str, _option("all|land|water", "Which pixels to retrieve. bar and misr-search retrieve land only.")
+    ] = "all",
     wind_speed: Annotated[
-        float | None, _option("M/S", "Over water, in place of the file's wind. Default: the file's, or 6.")
+        float | None,
+        _option(
+            "M/S", "Wind speed over water, which sets how rough the sea is. Default: the input's, else 6."
+        ),
     ] = None,
     seed: Seed = 0,
-    sampler: Annotated[str, _option("adaptive|published|patches", "mcmc: the sampler.")] = "adaptive",
-    start: Annotated[str, _option("auto|random|subchains", "Where mcmc or map starts.")] = "auto",
+    sampler: Annotated[
+        str,
+        _option(
+            "adaptive|published|patches",
+            "mcmc: adaptive is pyaod's sampler. published is Wang's Metropolis-within-Gibbs, and "
+            "patches is Wang's parallel form of it.",
+        ),
+    ] = "adaptive",
+    start: Annotated[
+        str,
+        _option(
+            "auto|random|subchains",
+            "mcmc, map: start about the posterior's mode (auto), at random, or from short chains that "
+            "each mix some of the components.",
+        ),
+    ] = "auto",
     chains: Annotated[int | None, _option("N", "mcmc: the number of chains. Default: 4.")] = None,
-    warmup: Annotated[int | None, _option("N", "mcmc: sweeps that each chain discards.")] = None,
+    warmup: Annotated[
+        int | None,
+        _option(
+            "N",
+            "mcmc: sweeps over the pixels that each chain discards at its start. Default: 200 (100 "
+            "over water seen from one view), or 1000 for the samplers published and patches.",
+        ),
+    ] = None,
     max_draws: Annotated[
-        int | None, _option("N", "mcmc: stop at this many draws a chain. Default: 4096.")
+        int | None, _option("N", "mcmc: stop at this many draws a chain, converged or not. Default: 4096.")
     ] = None,
     min_ess: Annotated[
-        int | None, _option("N", "mcmc: the effective sample size wanted. Default: 200.")
+        int | None,
+        _option(
+            "N", "mcmc: the effective sample size that a pixel needs to count as converged. Default: 200."
+        ),
     ] = None,
     until: Annotated[
-        str | None, _option("auto|all|pixels", "mcmc: whether to wait for mean AOD, kappa and alpha.")
+        str | None,
+        _option(
+            "auto|all|pixels",
+            "mcmc: pixels stops when 99 % of the pixels have converged. all also waits for the "
+            "scene's mean AOD, smoothness (kappa) and prior of mixing (alpha). Default: auto, which "
+            "is pixels for a scene with one view, and otherwise all.",
+        ),
     ] = None,
-    save_draws: Annotated[bool, typer.Option("--save-draws", help="mcmc: keep the draws of AOD.")] = False,
-    patch_shape: Annotated[str | None, _option("20x20", "patches: their rows and columns.")] = None,
-    patch_overlap: Annotated[int | None, _option("N", "patches: the least overlap. Default: 4.")] = None,
+    save_draws: Annotated[
+        bool, typer.Option("--save-draws", help="mcmc: keep every draw of AOD in the result, as aod_draws.")
+    ] = False,
+    patch_shape: Annotated[
+        str | None, _option("20x20", "With --sampler patches: a patch's rows and columns. Default: 20x20.")
+    ] = None,
+    patch_overlap: Annotated[
+        int | None,
+        _option(
+            "N",
+            "With --sampler patches: the fewest rows or columns that neighbouring patches share. Default: 4.",
+        ),
+    ] = None,
     patch_exchange: Annotated[
-        int | None, _option("N", "patches: sweeps between exchanges. Default: 50.")
+        int | None,
+        _option("N", "With --sampler patches: sweeps between the averagings of their overlaps. Default: 50."),
     ] = None,
-    split: Annotated[str | None, _option("1,3,8,19/2,6,14,21", "subchains: each one's components.")] = None,
+    split: Annotated[
+        str | None,
+        _option(
+            "1,3,8,19/2,6,14,21",
+            "With --start subchains: the component ids of each short chain. Default: the two halves "
+            "of Wang's thesis, or every other component.",
+        ),
+    ] = None,
     split_weights: Annotated[
-        str | None, _option("mean|chi-square", "subchains: how they are joined.")
+        str | None,
+        _option(
+            "mean|chi-square",
+            "With --start subchains: weigh the short chains equally, or by how well each fits a "
+            "pixel. Default: mean.",
+        ),
     ] = None,
     descent: Annotated[
-        str, _option("newton|published", "map: Newton's, or the thesis's Algorithm 4.")
+        str,
+        _option(
+            "newton|published",
+            "map: Newton's method, or the steepest descent of Wang's thesis (its Algorithm 4).",
+        ),
     ] = "newton",
-    iterations: Annotated[int | None, _option("N", "map: iterations of Algorithm 4. Default: 6.")] = None,
+    iterations: Annotated[
+        int | None, _option("N", "With --descent published: the number of iterations. Default: 6.")
+    ] = None,
     threshold: Annotated[
-        float | None, _option("NUMBER", "misr-search: chi-square for each channel. Default: 2.")
+        float | None,
+        _option(
+            "NUMBER",
+            "misr-search: a mixture and an AOD fit if their mean chi-square over the channels is "
+            "below this. Default: 2.",
+        ),
     ] = None,
-    wind: Annotated[float | None, _option("DEGREES", "Smooth AOD more along this bearing.")] = None,
+    wind: Annotated[
+        float | None,
+        _option("DEGREES", "mcmc, map: make AOD smoother along this direction, clockwise from north."),
+    ] = None,
     anisotropy: Annotated[
-        float | None, _option("NUMBER", "Precision along the wind over that across. Default: estimated.")
+        float | None,
+        _option(
+            "NUMBER",
+            "With --wind: the AOD field's precision (inverse variance) along the wind, divided by "
+            "that across it. Default: estimated from the scene.",
+        ),
     ] = None,
-    ground: Annotated[str | None, _option("FILE", "A table of AOD measured from the ground.")] = None,
+    ground: Annotated[
+        str | None,
+        _option(
+            "FILE",
+            "mcmc, map: a table of AOD measured from the ground, to use as observations. Its columns "
+            "are aod, latitude and longitude (or y and x), and optionally time and aod_sd.",
+        ),
+    ] = None,
     priors: Annotated[
         str,
-        _option("auto|regional|published", "One view: priors that know towns and dust, or the papers'."),
+        _option(
+            "auto|regional|published",
+            "For one view, as of MODIS and VIIRS: regional priors allow for towns and dusty regions, "
+            "and published ones are the papers'. auto is regional for mcmc and map, and otherwise "
+            "published.",
+        ),
     ] = "auto",
-    calibration: Annotated[str | None, _option("CAL.nc", "One view: a file from `pyaod calibrate`.")] = None,
+    calibration: Annotated[
+        str | None,
+        _option(
+            "CAL.nc",
+            "For one view: take each place's surface from this file, which `pyaod calibrate` writes.",
+        ),
+    ] = None,
     no_cloud_screen: Annotated[
-        bool, typer.Option("--no-cloud-screen", help="One view: take what looks like thin cloud for aerosol.")
+        bool,
+        typer.Option(
+            "--no-cloud-screen",
+            help="For one view: treat what looks like thin cloud as aerosol, and do not flag it.",
+        ),
     ] = False,
     no_scene_wide: Annotated[
         bool,
         typer.Option(
-            "--no-scene-wide", help="Land: keep the table's height and particles, and mix linearly."
+            "--no-scene-wide",
+            help="mcmc, map, for land seen from several views: do not estimate the aerosol's height, its "
+            "particles' properties or the instrument's calibration, and mix the components linearly, "
+            "as Wang's papers do.",
         ),
     ] = False,
     aod_prior: bar.AodPrior = None,

@@ -24,20 +24,35 @@ def retrieve(
     output: Annotated[
         str,
         typer.Option(
-            "--output", "-o", metavar="OUT.nc", help="The result. A .csv, .tif or .kmz has its maps alone."
+            "--output",
+            "-o",
+            metavar="OUT.nc",
+            help="The result, as netCDF. A name that ends in .csv, .tif or .kmz gets its maps alone, as "
+            "from `pyaod export`.",
         ),
     ],
     options: Options,
     blocks: Blocks = None,
     threads: Threads = None,
     picture: Annotated[str | None, typer.Option(metavar="FILE.png", help="Also draw the result.")] = None,
-    profile: Annotated[bool, typer.Option("--profile", help="Print where time and memory went.")] = False,
+    profile: Annotated[
+        bool,
+        typer.Option(
+            "--profile",
+            help="Print the time of each stage and kernel, counts of evaluations, acceptance rates and "
+            "peak memory.",
+        ),
+    ] = False,
     profile_json: Annotated[
-        str | None, typer.Option(metavar="FILE.json", help="Write the same as JSON.")
+        str | None, typer.Option(metavar="FILE.json", help="Write that profile as JSON.")
     ] = None,
     options_file: OptionsFile = None,
 ) -> None:
-    """Retrieve AOD and its uncertainty from a scene, granule or orbit."""
+    """Retrieve AOD and its uncertainty from a scene, granule or orbit.
+
+    Only the input and --output are needed. Where an option's help begins with the names of methods, it is
+    for those methods alone.
+    """
     read = [*inputs, *_products_in_folders(inputs), *files_named(options), options_file]
     check_suffix(output, NETCDF, TABLE, GEOTIFF, KMZ)
     check_suffix(profile_json, JSON)

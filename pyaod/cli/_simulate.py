@@ -11,29 +11,50 @@ from pyaod.cli._arguments import Seed, check_outputs, parse_list, parse_shape
 
 
 def simulate(
-    output: Annotated[str, typer.Option("--output", "-o", metavar="SCENE.nc", help="The scene file.")],
-    truth: Annotated[str, typer.Option(metavar="TRUTH.nc", help="The file of true AOD and mixing.")],
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="SCENE.nc", help="The scene file to write.")
+    ],
+    truth: Annotated[
+        str, typer.Option(metavar="TRUTH.nc", help="The file to write the true AOD and mixing to.")
+    ],
     shape: Annotated[str, typer.Option(metavar="ROWSxCOLUMNS", help="Size in 4.4 km pixels.")] = "32x128",
-    components: Annotated[str, typer.Option(metavar="IDS", help="MISR components to mix.")] = "2,6,8,19",
+    components: Annotated[
+        str,
+        typer.Option(
+            metavar="IDS", help="Ids of the aerosol components to mix, as `pyaod table info misr` lists them."
+        ),
+    ] = "2,6,8,19",
     kappa: Annotated[
-        float, typer.Option(metavar="NUMBER", help="Precision of the AOD field; larger is smoother.")
+        float,
+        typer.Option(
+            metavar="NUMBER",
+            help="Precision (inverse variance) of the difference in AOD between neighbouring pixels. "
+            "Larger is smoother.",
+        ),
     ] = 100.0,
     alpha: Annotated[
         str | None,
-        typer.Option(metavar="0.8,0.4,0.2,0.2", help="Dirichlet parameters of the mixing, one a component."),
+        typer.Option(
+            metavar="0.8,0.4,0.2,0.2",
+            help="Parameters of the Dirichlet distribution of the components' shares, one for each "
+            "component. Default: 0.8, 0.4 and then 0.2 each, or 30 times those with --land.",
+        ),
     ] = None,
     mean_aod: Annotated[float, typer.Option(metavar="NUMBER", help="Mean AOD of the field.")] = 0.5,
     noise: Annotated[
         float | None,
         typer.Option(
-            metavar="NUMBER", help="Noise as a fraction of each channel's mean: 0.1, or 0.005 over land."
+            metavar="NUMBER",
+            help="Standard deviation of the noise, as a fraction of each channel's mean reflectance. "
+            "Default: 0.1, or 0.005 with --land.",
         ),
     ] = None,
     land: Annotated[
         str | None,
         typer.Option(
             metavar="vegetation|urban|desert|uniform",
-            help="Simulate 1.1 km samples of such land, with clouds.",
+            help="Simulate 1.1 km samples of such land, with clouds and calibration errors. Default: 4.4 "
+            "km pixels over a black surface.",
         ),
     ] = None,
     seed: Seed = 0,

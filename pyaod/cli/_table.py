@@ -12,7 +12,11 @@ app = typer.Typer(help="Build, convert and describe look-up tables.", no_args_is
 
 Output = Annotated[Path, typer.Option("--output", "-o", help="The table file to write.")]
 Components = Annotated[
-    str | None, typer.Option(help="Component ids, such as 2,6,8,19. MISR has 1-21; MODIS and VIIRS 1-5.")
+    str | None,
+    typer.Option(
+        help="Ids of the aerosol components to include, such as 2,6,8,19. MISR has 1-21; MODIS and "
+        "VIIRS have 1-5."
+    ),
 ]
 
 
@@ -25,10 +29,20 @@ def build(
         str | None,
         typer.Option(metavar="FILE", help="A MISR version 22 aerosol file, for NASA's dust phase functions."),
     ] = None,
-    streams: Annotated[int, typer.Option(help="Discrete ordinates; an even number, 8 to 64.")] = 16,
+    streams: Annotated[
+        int,
+        typer.Option(
+            help="Directions (discrete ordinates) in the radiative transfer: an even number from 8 to 64. "
+            "More are slower and more exact."
+        ),
+    ] = 16,
     workers: Annotated[int, typer.Option("--workers", "--threads", help="Threads to compute on.")] = 1,
 ) -> None:
-    """Compute a table by Mie theory and polarised radiative transfer. This takes minutes."""
+    """Compute a table by Mie theory and polarised radiative transfer.
+
+    This needs the extra `tables`, and takes minutes. Tables for MISR, MODIS and VIIRS come with pyaod, so
+    build one only for other components, bands or sensors.
+    """
     from pyaod.cli._progress import progress_bar
     from pyaod.optics import build_table, builtin_sensor, read_sensor
 
@@ -58,7 +72,7 @@ def convert(
     output: Output,
     components: Components = None,
 ) -> None:
-    """Make a table of the ones that NASA distributes."""
+    """Convert NASA's look-up tables to pyaod's format."""
     from pyaod.cli._progress import progress_bar
     from pyaod.optics import convert_table
 
