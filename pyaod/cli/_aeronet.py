@@ -18,21 +18,38 @@ def aeronet(
     files: Annotated[
         list[str], typer.Argument(metavar="FILE...", help="AERONET files of any kind, folders or archives.")
     ],
-    output: Annotated[str, typer.Option("--output", "-o", metavar="OUT.csv", help="The tidy table.")],
-    wavelength: Annotated[float, typer.Option(metavar="NM", help="The wavelength of the AOD.")] = 550,
+    output: Annotated[
+        str,
+        typer.Option(
+            "--output", "-o", metavar="OUT.csv", help="The table to write: .csv, .csv.gz, .tsv or .xlsx."
+        ),
+    ],
+    wavelength: Annotated[
+        float, typer.Option(metavar="NM", help="The wavelength at which to give AOD, from 300 to 2500.")
+    ] = 550,
     interpolation: Annotated[
-        str, typer.Option(metavar="METHOD", help="log-log, angstrom, angstrom-440-675 or quadratic.")
+        str,
+        typer.Option(
+            metavar="METHOD",
+            help="How AOD is brought from the measured channels to that wavelength: log-log, angstrom, "
+            "angstrom-440-675 or quadratic.",
+        ),
     ] = "log-log",
     min_level: tables.MinLevel = None,
     all_columns: Annotated[
-        bool, typer.Option("--all-columns", help="Add every channel, and SDA's and the inversions' products.")
+        bool,
+        typer.Option(
+            "--all-columns",
+            help="Add every channel and the products of SDA and inversions, and keep every record that has "
+            "any value.",
+        ),
     ] = False,
     values: tables.Values = None,
     position: tables.Position = None,
     *,
     table_format: "TableFormat",
 ) -> None:
-    """Make one tidy table of AERONET files, with AOD at one wavelength."""
+    """Join AERONET files into one table, with AOD at one wavelength."""
     from pyaod.io import read_aeronet, write_points
 
     check_suffix(output, TABLE)

@@ -15,14 +15,15 @@ def covariates(
         list[str],
         typer.Option(
             metavar="NAME=FILE[:VARIABLE]",
-            help="A new variable, from netCDF or a GeoTIFF's band. FILE may be a quoted pattern. Repeat it.",
+            help="A variable to add, from netCDF or a GeoTIFF's band. FILE may be a quoted pattern. "
+            "Repeatable.",
         ),
     ],
     output: Output,
     variable: Variable = None,
     allow_gaps: AllowGaps = False,
 ) -> None:
-    """Bring weather, elevation or other maps on any grid onto a cube."""
+    """Add weather, elevation or other maps, from any grid, to a cube."""
     from pyaod.imputation import add_covariates
     from pyaod.io._inputs import split_variable
 

@@ -18,30 +18,58 @@ if TYPE_CHECKING:
 @tables.takes_table_format
 def debias(
     cube: Annotated[
-        str | None, typer.Argument(metavar="[CUBE.nc]", help="The cube to pair or correct.")
+        str | None, typer.Argument(metavar="[CUBE.nc]", help="The cube to pair with AERONET, or to correct.")
     ] = None,
     aeronet: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="FILE", help="AERONET files to pair with the cube; a quoted pattern, or repeat it."
+            metavar="FILE",
+            help="AERONET files to pair with the cube: a file or a quoted pattern. Repeatable.",
         ),
     ] = None,
-    pairs: Annotated[str | None, typer.Option(metavar="TABLE", help="Pairs that are already made.")] = None,
-    satellite: Annotated[str, typer.Option(metavar="COLUMN", help="The pairs' satellite AOD.")] = "satellite",
-    ground: Annotated[str, typer.Option(metavar="COLUMN", help="The pairs' ground AOD.")] = "ground",
+    pairs: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TABLE",
+            help="Instead of --aeronet, a table of pairs with site, time, latitude, longitude and the two "
+            "AODs.",
+        ),
+    ] = None,
+    satellite: Annotated[
+        str, typer.Option(metavar="COLUMN", help="The column of satellite AOD in --pairs.")
+    ] = "satellite",
+    ground: Annotated[
+        str, typer.Option(metavar="COLUMN", help="The column of ground AOD in --pairs.")
+    ] = "ground",
     output: Annotated[
         str | None,
-        typer.Option("--output", "-o", metavar="OUT.nc", help="The cube with corrected AOD added."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT.nc",
+            help="Write the cube with the corrected AOD added, as VARIABLE_corrected.",
+        ),
     ] = None,
     cross_validate: Annotated[
-        str | None, typer.Option(metavar="OUT.csv", help="Each pair, corrected without its own site.")
+        str | None,
+        typer.Option(
+            metavar="OUT.csv", help="Write each pair, as corrected by a model fitted without its site."
+        ),
     ] = None,
     variable: Variable = None,
-    elevation: Annotated[str, typer.Option(metavar="NAME", help="The cube's heights, in m.")] = "elevation",
+    elevation: Annotated[
+        str, typer.Option(metavar="NAME", help="The cube's variable of ground height, in m.")
+    ] = "elevation",
     wavelength: Annotated[
-        float | None, typer.Option(metavar="NM", help="The cube's wavelength, if it does not say.")
+        float | None,
+        typer.Option(metavar="NM", help="The wavelength of the cube's AOD. Default: the one that it states."),
     ] = None,
-    radius: Annotated[float, typer.Option(min=0, metavar="KM", help="Average the pixels around a site.")] = 0,
+    radius: Annotated[
+        float,
+        typer.Option(
+            min=0, metavar="KM", help="Average the pixels this near a site with the one that holds it."
+        ),
+    ] = 0,
     always: Annotated[bool, typer.Option("--always", help="Correct even if the test finds no bias.")] = False,
     min_level: tables.MinLevel = None,
     *,

@@ -18,12 +18,22 @@ def downscale(
         ),
     ],
     output: Output,
-    name: Annotated[str, typer.Option("--name", metavar="NAME", help="Of the new variable.")] = "coarse_aod",
+    name: Annotated[
+        str, typer.Option("--name", metavar="NAME", help="The name of the new variable.")
+    ] = "coarse_aod",
     covariates: Covariates = None,
     variable: Variable = None,
-    max_iterations: Annotated[int, typer.Option(metavar="N", help="Most rounds of training.")] = 6,
+    max_iterations: Annotated[
+        int,
+        typer.Option(
+            metavar="N", help="The most rounds of training the network and restoring the coarse means."
+        ),
+    ] = 6,
     tolerance: Annotated[
-        float, typer.Option(min=0, metavar="AOD", help="Stop at a smaller mean change.")
+        float,
+        typer.Option(
+            min=0, metavar="AOD", help="Stop once a round changes the pixels by less than this on average."
+        ),
     ] = 5e-4,
     allow_gaps: AllowGaps = False,
     device: Device = "auto",

@@ -15,18 +15,28 @@ if TYPE_CHECKING:
 @tables.takes_table_format
 @tables.takes_hints
 def export(
-    file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A result, NASA product, gridded file or table of points.")
-    ],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Any source of AOD, or a table of points.")],
     output: Annotated[
-        str, typer.Option("--output", "-o", metavar="OUT.kmz", help="The suffix chooses .kmz, .tif or .csv.")
+        str,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT.kmz",
+            help="The file to write; its suffix chooses .kmz, .tif or .csv.",
+        ),
     ],
     variable: tables.Variable = None,
     time: tables.Time = None,
-    bounds: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="Crop to this box.")] = None,
+    bounds: Annotated[
+        str | None,
+        typer.Option(metavar="W,S,E,N", help="Crop to this box, in degrees. Default: the whole map."),
+    ] = None,
     best_quality: tables.BestQuality = False,
     aeronet: Annotated[
-        list[str] | None, typer.Option(metavar="FILE", help="Mark this file's sites in a KMZ. Repeatable.")
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="Mark the sites of this AERONET file or table in a KMZ. Repeatable."
+        ),
     ] = None,
     *,
     hints: "Hints",

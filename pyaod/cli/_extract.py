@@ -23,7 +23,7 @@ def extract(
         list[str], typer.Argument(metavar="INPUT...", help="Any sources of AOD: files, folders or archives.")
     ],
     output: Annotated[
-        str, typer.Option("--output", "-o", metavar="OUT.csv", help="The series: CSV or .xlsx.")
+        str, typer.Option("--output", "-o", metavar="OUT.csv", help="The table to write: CSV or .xlsx.")
     ],
     sites: Annotated[
         str | None,
@@ -31,28 +31,52 @@ def extract(
             "--sites",
             "--regions",
             metavar="FILE",
-            help="A table of site, latitude and longitude; or GeoJSON or a shapefile.",
+            help="A table with site, latitude and longitude; an AERONET file; or polygons in GeoJSON or a "
+            "shapefile. For one site, give --position instead.",
         ),
     ] = None,
     radius: Annotated[
-        float | None, typer.Option(metavar="KM", help="Take the pixels this near a site. Default: 25.")
+        float | None,
+        typer.Option(
+            metavar="KM", help="Average the pixels whose centres are this near a site. Default: 25."
+        ),
     ] = None,
-    window: Annotated[int | None, typer.Option(metavar="N", help="Take N x N pixels instead.")] = None,
+    window: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="Average instead the N x N pixels around the one that holds the site. N is odd."
+        ),
+    ] = None,
     nearest: Annotated[
-        bool, typer.Option("--nearest", help="Take only the pixel that holds the site.")
+        bool,
+        typer.Option(
+            "--nearest",
+            help="Take instead only the pixel that holds the site. If it is empty, no neighbour stands in.",
+        ),
     ] = False,
     variable: tables.Variable = None,
     period: Annotated[
         str | None,
-        typer.Option("--period", metavar="PERIOD", help=f"{options.PERIOD_HELP} Default: each overpass."),
+        typer.Option(
+            "--period",
+            metavar="PERIOD",
+            help=f"Average over each period: {options.PERIOD_HELP} Default: each overpass.",
+        ),
     ] = None,
-    min_count: Annotated[int, typer.Option(min=1, metavar="N", help="The fewest pixels in an overpass.")] = 1,
+    min_count: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Leave out the overpasses with fewer pixels.")
+    ] = 1,
     best_quality: tables.BestQuality = False,
     start: options.Start = None,
     end: options.End = None,
     months: options.Months = None,
     name_field: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column or property that names the sites.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The column or property that names the sites or regions. Default: the likeliest, such as "
+            "site or name.",
+        ),
     ] = None,
     *,
     hints: "Hints",

@@ -27,36 +27,75 @@ _Texts = list[str] | None
 @takes("hints", tables.source_hints, without=("period", "wavelength"))
 def fuse(
     stations: Annotated[
-        list[str], typer.Argument(metavar="STATIONS...", help="Tables of stations, or AERONET files.")
+        list[str],
+        typer.Argument(
+            metavar="STATIONS...", help="Tables of stations or AERONET files: files, folders or patterns."
+        ),
     ],
-    value: Annotated[str, typer.Option(metavar="COLUMN", help="The stations' measurement.")] = "aod",
+    value: Annotated[
+        str, typer.Option(metavar="COLUMN", help="The column of the stations' measurement.")
+    ] = "aod",
     drift: Annotated[
         _Texts,
         typer.Option(
-            metavar="[NAME=]COLUMN", help="A drift variable; NAME is the grid's for it. Repeatable."
+            metavar="[NAME=]COLUMN",
+            help="A drift variable: one that the map is a linear function of, such as a satellite's AOD. "
+            "NAME is what --grid or --satellite calls it. If the stations lack the column, each takes "
+            "its cell's value. Repeatable. Default: the satellites, or else none (ordinary kriging).",
         ),
     ] = None,
     period: Annotated[
-        str | None, typer.Option("--period", metavar="PERIOD", help=f"{options.PERIOD_HELP} Default: 7D.")
+        str | None,
+        typer.Option(
+            "--period",
+            metavar="PERIOD",
+            help=f"Average and map each period: {options.PERIOD_HELP} Default: that of --grid, or else 7D.",
+        ),
     ] = None,
-    min_days: Annotated[int, typer.Option(min=1, metavar="N", help="Least days of a site in a period.")] = 1,
+    min_days: Annotated[
+        int,
+        typer.Option(
+            min=1, metavar="N", help="Leave a station out of a period in which it has records on fewer dates."
+        ),
+    ] = 1,
     cross_validate: Annotated[
-        str | None, typer.Option(metavar="OUT.csv", help="Each site and period, as the others predict it.")
+        str | None,
+        typer.Option(
+            metavar="OUT.csv",
+            help="Write each station's mean in each period beside its prediction from all the others: site, "
+            "time, observed, predicted, sd.",
+        ),
     ] = None,
     correlations: Annotated[
-        str | None, typer.Option(metavar="OUT.csv", help="The drift's correlations by region and season.")
+        str | None,
+        typer.Option(
+            metavar="OUT.csv",
+            help="Write each drift variable's correlation with the stations' daily means, by region and "
+            "season.",
+        ),
     ] = None,
     region: Annotated[
-        _Texts, typer.Option(metavar="NAME=W,S,E,N", help="A region for --correlations. Repeatable.")
+        _Texts,
+        typer.Option(
+            metavar="NAME=W,S,E,N",
+            help="A region for --correlations, in degrees. Repeatable. Default: North America, cut at 105 W "
+            "and 85 W.",
+        ),
     ] = None,
     grid: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="Where to map, with the drift there: netCDF or a table."),
+        typer.Option(
+            metavar="FILE",
+            help="The places to map, with the drift variables there: netCDF with latitude and longitude, "
+            "such as the output of `pyaod grid`, or a table.",
+        ),
     ] = None,
     satellite: Annotated[
         _Texts,
         typer.Option(
-            metavar="NAME=FILES", help="Pixels to grid as drift: a file, folder or pattern. Repeatable."
+            metavar="NAME=FILES",
+            help="A satellite's pixels, to be gridded and used as drift: a file, folder or pattern. "
+            "Repeatable.",
         ),
     ] = None,
     cell: options.Cell = None,
@@ -64,23 +103,45 @@ def fuse(
     variables: options.Variables = None,
     best_quality: options.BestQuality = False,
     output: Annotated[
-        str | None, typer.Option("--output", "-o", metavar="OUT.nc", help="The map: netCDF, GeoTIFF or CSV.")
+        str | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT.nc",
+            help="The map to write: netCDF, GeoTIFF or CSV. It needs --grid, --satellite or --bounds.",
+        ),
     ] = None,
     picture: options.Picture = None,
     time: Annotated[
-        _Texts, typer.Option(metavar="DATE", help="Map only this date's period. Repeatable.")
+        _Texts,
+        typer.Option(
+            metavar="DATE",
+            help="Map only the period that holds this date; the fit still uses all. Repeatable. Default: "
+            "the grid's periods, or else the stations'.",
+        ),
     ] = None,
     no_fallback: Annotated[
-        bool, typer.Option("--no-fallback", help="Leave empty the cells that lack a drift variable.")
+        bool,
+        typer.Option(
+            "--no-fallback",
+            help="Leave empty the cells that lack a drift variable. Default: estimate them from the others.",
+        ),
     ] = False,
     model: options.Model = "exponential",
     fit: Annotated[
-        str, typer.Option(metavar="likelihood|least-squares", help="How to fit the covariance.")
+        str,
+        typer.Option(
+            metavar="likelihood|least-squares",
+            help="How to fit the covariance: by restricted maximum likelihood, or by least squares on the "
+            "variogram.",
+        ),
     ] = "likelihood",
     covariance: Annotated[
         str | None,
         typer.Option(
-            metavar="SILL,RANGE,NUGGET[,POWER]", help="A known covariance, with the range parameter."
+            metavar="SILL,RANGE,NUGGET[,POWER]",
+            help="A known covariance. SILL and NUGGET are variances, and RANGE is the range parameter in "
+            "km. Default: fit it.",
         ),
     ] = None,
     planar: options.Planar = None,
@@ -89,7 +150,7 @@ def fuse(
     months: options.Months = None,
     within: options.Within = None,
     wavelength: Annotated[
-        float, typer.Option(metavar="NM", help="Where to read AERONET files' AOD.")
+        float, typer.Option(metavar="NM", help="The wavelength at which AERONET files are read.")
     ] = 550.0,
     threads: Threads = None,
     *,

@@ -16,27 +16,56 @@ _BOX = "W,S,E,N"
 
 PERIOD_HELP = "day, week, month, season, year, all, or a length such as 3h or 16D."
 Start = Annotated[
-    str | None, typer.Option(metavar="DATE", help="The first date to use; periods count from it.")
+    str | None,
+    typer.Option(
+        metavar="DATE", help="The first date to use; periods count from it. Default: the data's first."
+    ),
 ]
-End = Annotated[str | None, typer.Option(metavar="DATE", help="The last date to use.")]
-Months = Annotated[str | None, typer.Option(metavar="9,10,11", help="Use only these months.")]
+End = Annotated[
+    str | None,
+    typer.Option(metavar="DATE", help="The last date to use, itself included. Default: the data's last."),
+]
+Months = Annotated[
+    str | None, typer.Option(metavar="9,10,11", help="Use only these months of each year. Default: all.")
+]
 Within = Annotated[
-    str | None, typer.Option(metavar=_BOX, help="Use only the stations or points in this box.")
+    str | None,
+    typer.Option(metavar=_BOX, help="Use only the stations or points in this box, in degrees. Default: all."),
 ]
-Model = Annotated[str, typer.Option(metavar="NAME", help="exponential, spherical or powered-exponential.")]
+Model = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="How correlation falls with distance: exponential, spherical or powered-exponential.",
+    ),
+]
 Planar = Annotated[
-    str | None, typer.Option(metavar="X,Y", help="Columns of planar coordinates, in place of degrees.")
+    str | None,
+    typer.Option(
+        metavar="X,Y",
+        help="Two columns of planar coordinates; distances are then in their unit. Default: longitude and "
+        "latitude, with distances in km.",
+    ),
 ]
-Picture = Annotated[str | None, typer.Option(metavar="FILE.png", help="Also draw the result.")]
-Cell = Annotated[float | None, typer.Option(metavar="DEGREES", help="The size of a cell. Default: 0.2.")]
-Bounds = Annotated[str | None, typer.Option(metavar=_BOX, help="The grid's edges. Default: the pixels'.")]
+Picture = Annotated[
+    str | None, typer.Option(metavar="FILE.png", help="Also draw the result, as PNG, JPEG, PDF or SVG.")
+]
+Cell = Annotated[float | None, typer.Option(metavar="DEGREES", help="The side of a grid cell. Default: 0.2.")]
+Bounds = Annotated[
+    str | None, typer.Option(metavar=_BOX, help="The grid's edges, in degrees. Default: those of the pixels.")
+]
 Variables = Annotated[
     list[str] | None,
     typer.Option(
-        "--variable", metavar="[NAME=]VARIABLE", help="What to read of a satellite, if not its usual AOD."
+        "--variable",
+        metavar="[NAME=]VARIABLE",
+        help="The variable to read of the satellite NAME; a lone satellite needs no name. Repeatable. "
+        "Default: the product's usual AOD.",
     ),
 ]
-BestQuality = Annotated[bool, typer.Option("--best-quality", help="Use only pixels of the best quality.")]
+BestQuality = Annotated[
+    bool, typer.Option("--best-quality", help="Use only the pixels that the product's maker recommends.")
+]
 
 
 def parse_subset(

@@ -22,23 +22,38 @@ def grid(
         list[str],
         typer.Argument(
             metavar="[NAME=]INPUT...",
-            help="Granules, results or pixel tables: files, folders or patterns. NAME defaults to aod.",
+            help="Any sources of AOD: files, folders or patterns. Inputs with one NAME are averaged into "
+            "the variable of that name, by default aod.",
         ),
     ],
     output: Annotated[
-        str, typer.Option("--output", "-o", metavar="OUT.nc", help="The grid: netCDF, GeoTIFF or CSV.")
+        str,
+        typer.Option("--output", "-o", metavar="OUT.nc", help="The maps to write: netCDF, GeoTIFF or CSV."),
     ],
-    period: Annotated[str, typer.Option("--period", metavar="PERIOD", help=options.PERIOD_HELP)] = "7D",
+    period: Annotated[
+        str,
+        typer.Option("--period", metavar="PERIOD", help=f"Average over each period: {options.PERIOD_HELP}"),
+    ] = "7D",
     cell: options.Cell = None,
     bounds: options.Bounds = None,
     region: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Keep only the cells inside this GeoJSON or shapefile.")
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Keep only the cells whose centres are inside the polygons of this GeoJSON file or "
+            "shapefile. Without --bounds, it also sets the grid's edges.",
+        ),
     ] = None,
     min_count: Annotated[
-        int, typer.Option(min=1, metavar="N", help="The fewest pixels in a cell's mean.")
+        int, typer.Option(min=1, metavar="N", help="Leave a cell empty if it has fewer pixels in a period.")
     ] = 1,
     centres: Annotated[
-        bool, typer.Option("--centres", help="Count a pixel only in the cell that holds its centre.")
+        bool,
+        typer.Option(
+            "--centres",
+            help="Count a pixel only in the cell that holds its centre. Default: also in the cells that it "
+            "covers and that hold no centre.",
+        ),
     ] = False,
     variables: options.Variables = None,
     best_quality: options.BestQuality = False,

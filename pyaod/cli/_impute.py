@@ -17,24 +17,44 @@ def impute(
     times: Annotated[
         list[str] | None,
         typer.Option(
-            "--time", metavar="DATE", help="A date, a month or FIRST/LAST. Repeat it. Default: all."
+            "--time",
+            metavar="DATE",
+            help="The times to fill: a date, a month or FIRST/LAST. Repeatable. Default: all.",
         ),
     ] = None,
     region: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Fill only where this variable is not zero.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Fill only where this variable of the cube is not zero. Default: everywhere."
+        ),
     ] = None,
     method: FillMethod = "kriged",
     members: Members = 10,
     steps: Steps = None,
-    batch_size: Annotated[int, typer.Option(metavar="N", help="Samples in a mini-batch.")] = 128,
-    learning_rate: Annotated[float, typer.Option(metavar="RATE", help="The highest learning rate.")] = 0.01,
-    widths: Annotated[str, typer.Option(metavar="N,N,...", help="The encoder's layers.")] = "128,64,32,16",
-    activation: Annotated[str, typer.Option(metavar="relu|elu|tanh", help="Of the hidden layers.")] = "relu",
+    batch_size: Annotated[
+        int, typer.Option(metavar="N", help="The pixels in one training step (a mini-batch).")
+    ] = 128,
+    learning_rate: Annotated[
+        float,
+        typer.Option(
+            metavar="RATE", help="The peak learning rate, reached early in training; it then falls to zero."
+        ),
+    ] = 0.01,
+    widths: Annotated[
+        str,
+        typer.Option(
+            metavar="N,N,...", help="The nodes in each layer of the encoder; the decoder mirrors them."
+        ),
+    ] = "128,64,32,16",
+    activation: Annotated[
+        str, typer.Option(metavar="relu|elu|tanh", help="The activation function of the hidden layers.")
+    ] = "relu",
     save_models: Annotated[
-        str | None, typer.Option(metavar="FOLDER", help="Keep each time's networks here.")
+        str | None, typer.Option(metavar="FOLDER", help="Keep each time's networks in this folder.")
     ] = None,
     load_models: Annotated[
-        str | None, typer.Option(metavar="FOLDER", help="Use kept networks instead of training.")
+        str | None,
+        typer.Option(metavar="FOLDER", help="Use the networks kept in this folder, instead of training."),
     ] = None,
     device: Device = "auto",
     seed: Seed = 0,

@@ -18,39 +18,77 @@ def maiac(
     period: Annotated[
         str,
         typer.Option(
-            "--period", metavar="PERIOD", help="day, week, month, season, year, all, or days such as 8D."
+            "--period",
+            metavar="PERIOD",
+            help="Average over each day, week (from Monday), month, season, year, all, or a number of days "
+            "such as 8D.",
         ),
     ] = "day",
     wavelength: Annotated[
-        int | None, typer.Option(metavar="470|550", help="In nm. Default: 550 if the files have it.")
+        int | None,
+        typer.Option(
+            metavar="470|550", help="The wavelength to read, in nm. Default: 550 if the files have it."
+        ),
     ] = None,
-    quality: Annotated[str, typer.Option(metavar="best|usable", help="What AOD_QA must say.")] = "best",
+    quality: Annotated[
+        str,
+        typer.Option(
+            metavar="best|usable",
+            help="The pixels to keep, by their AOD_QA flags. usable adds those near clouds or coasts, and "
+            "those of research quality.",
+        ),
+    ] = "best",
     valid_range: Annotated[str, typer.Option(metavar="LOW,HIGH", help="AOD outside it is dropped.")] = "0,3",
     join: Annotated[
         str,
         typer.Option(
-            metavar="regression|mean", help="Predict a missing Terra or Aqua, or take what is there."
+            metavar="regression|mean",
+            help="Where only one of Terra and Aqua has a value. regression: predict the other, then "
+            "average. mean: take the one as it is.",
         ),
     ] = "regression",
     min_share: Annotated[
         float | None,
         typer.Option(
-            metavar="SHARE", help="Of a period's days, for a mean. Default: 0.6 of a month, any of a week."
+            metavar="SHARE",
+            help="The share of a period's days, from 0 to 1, that a pixel needs for a mean. Default: 0.6 of "
+            "a month or longer, and any one day of other periods.",
         ),
     ] = None,
     crs: Annotated[
         str | None, typer.Option(metavar="utm|EPSG:N", help="The cube's projection. Default: the files' own.")
     ] = None,
     resolution: Annotated[
-        float | None, typer.Option(metavar="KM", help="Pixel size. Default: the files' own, or 1 with --crs.")
+        float | None,
+        typer.Option(metavar="KM", help="The side of a pixel. Default: the files' own, or 1 with --crs."),
     ] = None,
-    bounds: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="Crop to these degrees.")] = None,
-    band: Annotated[str | None, typer.Option(metavar="NAME|N", help="The band of AOD in a GeoTIFF.")] = None,
+    bounds: Annotated[
+        str | None,
+        typer.Option(
+            metavar="W,S,E,N", help="Crop to this box, in degrees. Default: all that the files cover."
+        ),
+    ] = None,
+    band: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|N",
+            help="The band of AOD in a GeoTIFF, by name or number. Default: those named as AOD, or all if "
+            "they are named alike.",
+        ),
+    ] = None,
     scale: Annotated[
-        float | None, typer.Option(metavar="FACTOR", help="Turns a GeoTIFF's values into AOD.")
+        float | None,
+        typer.Option(
+            metavar="FACTOR",
+            help="The AOD of one stored count in a GeoTIFF. Default: the file's own; else 0.001 if its "
+            "values are integers or any exceeds 10; else 1.",
+        ),
     ] = None,
     first_date: Annotated[
-        str | None, typer.Option(metavar="DATE", help="For an undated GeoTIFF with a band for each day.")
+        str | None,
+        typer.Option(
+            metavar="DATE", help="The date of the first band, in an undated GeoTIFF with a band for each day."
+        ),
     ] = None,
 ) -> None:
     """Make a cube of daily, weekly or monthly AOD from MAIAC files."""

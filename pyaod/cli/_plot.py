@@ -36,7 +36,9 @@ def plot(
     file: Annotated[
         str,
         typer.Argument(
-            metavar="FILE", help="Any source of AOD, an extracted series, or a table of match-ups."
+            metavar="FILE",
+            help="Any source of AOD, a series from `extract`, a table of match-ups, variograms or a "
+            "calibration.",
         ),
     ],
     output: Annotated[
@@ -44,37 +46,87 @@ def plot(
     ],
     kind: Annotated[
         str | None,
-        typer.Option("--kind", metavar="KIND", help=f"{', '.join(_KINDS)}. Default: what suits the file."),
+        typer.Option(
+            "--kind",
+            metavar="KIND",
+            help=f"The picture to draw: {', '.join(_KINDS)}. Default: what suits the file and the other "
+            "options.",
+        ),
     ] = None,
     truth: Annotated[
-        str | None, typer.Option(metavar="TRUTH.nc", help="A simulation's truth, to draw with the error.")
+        str | None,
+        typer.Option(
+            metavar="TRUTH.nc", help="A simulation's truth; the map then also shows it and the error."
+        ),
     ] = None,
     variable: tables.Variable = None,
     time: tables.Time = None,
     best_quality: tables.BestQuality = False,
-    bounds: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="The frame of a map.")] = None,
+    bounds: Annotated[
+        str | None,
+        typer.Option(
+            metavar="W,S,E,N",
+            help="The frame of a map, in degrees; it may cross the date line. Default: the pixels with a "
+            "value.",
+        ),
+    ] = None,
     limits: Annotated[
         str | None,
-        typer.Option(metavar="LOW,HIGH", help="The ends of the colour scale, or of a series' axis."),
+        typer.Option(
+            metavar="LOW,HIGH",
+            help="The ends of the colour scale, or of a series' axis. Default for a map: the central 99 % "
+            "of its values.",
+        ),
     ] = None,
     colour_map: Annotated[
         str | None,
-        typer.Option("--colour-map", "--cmap", metavar="NAME", help="One of Matplotlib's, such as magma."),
+        typer.Option(
+            "--colour-map",
+            "--cmap",
+            metavar="NAME",
+            help="One of Matplotlib's colour maps, such as magma. Default: one that suits the quantity.",
+        ),
     ] = None,
-    title: Annotated[str | None, typer.Option(metavar="TEXT", help="In place of the usual one.")] = None,
+    title: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The picture's title. Default: one made from the file.")
+    ] = None,
     no_coasts: Annotated[bool, typer.Option("--no-coasts", help="Leave out coasts and borders.")] = False,
     minus: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The map to subtract. Default: FILE.")
+        str | None,
+        typer.Option(metavar="FILE", help="For a difference, the file to subtract. Default: FILE itself."),
     ] = None,
-    minus_variable: Annotated[str | None, typer.Option(metavar="NAME", help="Its variable.")] = None,
-    minus_time: Annotated[str | None, typer.Option(metavar="DATE", help="Its time. Default: --time.")] = None,
-    pixel: Annotated[str | None, typer.Option(metavar="ROW,COLUMN", help="The pixel of the traces.")] = None,
+    minus_variable: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The variable to subtract. Default: the usual AOD of --minus, or else --variable.",
+        ),
+    ] = None,
+    minus_time: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The time to subtract. Default: --time.")
+    ] = None,
+    pixel: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ROW,COLUMN",
+            help="The pixel whose traces are drawn, if the result saved its draws. Default: the one with "
+            "the fewest effective samples.",
+        ),
+    ] = None,
     envelope: tables.Envelope = "modis",
-    site: Annotated[str | None, typer.Option(metavar="NAME", help="The site of the series.")] = None,
+    site: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The site of a series. Default: the six with most values, or the one with most match-ups.",
+        ),
+    ] = None,
     aeronet: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="FILE", help="Measurements for a series, or inversions for the sizes. Repeatable."
+            metavar="FILE",
+            help="Sun photometers' measurements to draw beside a series, or their inversions for --kind "
+            "sizes. Repeatable.",
         ),
     ] = None,
     *,

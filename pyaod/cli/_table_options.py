@@ -31,25 +31,45 @@ Values = Annotated[
     typer.Option(
         "--value",
         metavar="COLUMN",
-        help="The measured AOD in a table of your own. Repeat it for several wavelengths.",
+        help="The column of measured AOD in a table of your own. Repeat it for several wavelengths, each "
+        "given in its column's name; a name without one means 550 nm. Default: columns named like aod "
+        "or aod_550.",
     ),
 ]
 Position = Annotated[
     str | None, typer.Option(metavar="LAT,LON", help="Where a series is, if it does not say.")
 ]
 MinLevel = Annotated[
-    float | None, typer.Option(min=1, max=2, metavar="1.5|2", help="Leave out lower AERONET levels.")
+    float | None,
+    typer.Option(
+        min=1,
+        max=2,
+        metavar="1.5|2",
+        help="Leave out AERONET records of a lower quality level; those that state none stay. Default: keep "
+        "all.",
+    ),
 ]
 Variable = Annotated[
     str | None, typer.Option(metavar="NAME", help="The variable or column of AOD, if the file has several.")
 ]
 Time = Annotated[
-    str | None, typer.Option(metavar="DATE", help="The date, time or FIRST/LAST to take from a series.")
+    str | None,
+    typer.Option(
+        metavar="DATE",
+        help="The year, month, day, minute or FIRST/LAST to take from a series of maps. Default: all. "
+        "Where one map is drawn it is the first, a fused map's least flagged, or a calibration's best known.",
+    ),
 ]
 BestQuality = Annotated[
-    bool, typer.Option("--best-quality", help="Only the pixels that the product's maker recommends.")
+    bool, typer.Option("--best-quality", help="Use only the pixels that the product's maker recommends.")
 ]
-Envelope = Annotated[str, typer.Option(metavar="modis|misr|gcos", help="The envelope on a scatter plot.")]
+Envelope = Annotated[
+    str,
+    typer.Option(
+        metavar="modis|misr|gcos",
+        help="The expected error to draw on a scatter plot: MODIS's, MISR's, or the GCOS goal.",
+    ),
+]
 
 
 def table_format(

@@ -12,19 +12,30 @@ from pyaod.cli._progress import progress_bar
 def tune(
     cube: CubeFile,
     times: Annotated[
-        list[str], typer.Option("--time", metavar="DATE", help="A time to train at. Repeat it.")
+        list[str],
+        typer.Option(
+            "--time", metavar="DATE", help="The times to train at: a date, a month or FIRST/LAST. Repeatable."
+        ),
     ],
     variable: Variable = None,
     covariates: Covariates = None,
-    batch_sizes: Annotated[str, typer.Option(metavar="N,N,...", help="Batch sizes to try.")] = "128,512",
-    learning_rates: Annotated[str, typer.Option(metavar="R,R,...", help="Rates to try.")] = "0.003,0.01,0.03",
+    batch_sizes: Annotated[
+        str, typer.Option(metavar="N,N,...", help="The numbers of pixels in a training step to try.")
+    ] = "128,512",
+    learning_rates: Annotated[
+        str, typer.Option(metavar="R,R,...", help="The peak learning rates to try.")
+    ] = "0.003,0.01,0.03",
     widths: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="N,N,...", help="An encoder to try. Repeat it. Default: 128,64,32,16 and 64,32,16."
+            metavar="N,N,...",
+            help="The nodes in each layer of an encoder to try. Repeatable. Default: 128,64,32,16 and "
+            "64,32,16.",
         ),
     ] = None,
-    activations: Annotated[str, typer.Option(metavar="relu,elu,tanh", help="Activations to try.")] = "relu",
+    activations: Annotated[
+        str, typer.Option(metavar="relu,elu,tanh", help="The activation functions to try.")
+    ] = "relu",
     method: FillMethod = "kriged",
     members: Members = 1,
     steps: Steps = None,
@@ -32,7 +43,7 @@ def tune(
     seed: Seed = 0,
     threads: Threads = None,
 ) -> None:
-    """Search a grid of network settings for `pyaod impute`."""
+    """Try combinations of network settings for `pyaod impute`, and print the best."""
     from pyaod.imputation import Training, search_training
 
     with progress_bar() as progress:

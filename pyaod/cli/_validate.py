@@ -34,39 +34,98 @@ def validate(
         list[str],
         typer.Argument(
             metavar="RESULT...",
-            help="Results, NASA's products, gridded files or tables of pixels; or tables of match-ups.",
+            help="Any sources of AOD; or, without --aeronet, tables of match-ups.",
         ),
     ],
-    aeronet: Annotated[list[str] | None, _option("FILE...", "AERONET files, or tables of your own.")] = None,
+    aeronet: Annotated[
+        list[str] | None,
+        _option(
+            "FILE...",
+            "The measurements: AERONET files, or tables of your own. It takes all the files that follow it.",
+        ),
+    ] = None,
     protocol: Annotated[
-        str, _option("NAME", "lipponen, wang, chatterjee, li, or li-1, li-3, ... li-9.")
+        str,
+        _option(
+            "NAME",
+            "The paper whose rules pair pixels with measurements: lipponen, wang, chatterjee, or li-1, "
+            "li-3, li-5, li-7, li-9 (also li) for a radius in km. The next six options change its "
+            "rules.",
+        ),
     ] = "lipponen",
-    radius: Annotated[float | None, _option("KM", "Take the pixels within this distance of a site.")] = None,
-    box: Annotated[float | None, _option("DEGREES", "Take the pixels in a box this wide.")] = None,
-    minutes: Annotated[float | None, _option("N", "Take measurements this near the overpass.")] = None,
-    min_pixels: Annotated[int | None, _option("N", "The fewest pixels in a match-up.")] = None,
-    min_measurements: Annotated[int | None, _option("N", "The fewest measurements in a match-up.")] = None,
+    radius: Annotated[
+        float | None,
+        _option(
+            "KM",
+            "Take the pixels whose centres are this near a site. Default: the protocol's, 25 in lipponen.",
+        ),
+    ] = None,
+    box: Annotated[
+        float | None,
+        _option(
+            "DEGREES",
+            "Take instead those in a box this wide around the site. Default: 0.5 in chatterjee, no box "
+            "in the others.",
+        ),
+    ] = None,
+    minutes: Annotated[
+        float | None,
+        _option("N", "Take the measurements this many minutes before or after the overpass. Default: 30."),
+    ] = None,
+    min_pixels: Annotated[
+        int | None, _option("N", "The fewest pixels in a match-up. Default: 3 in lipponen, else 1.")
+    ] = None,
+    min_measurements: Annotated[
+        int | None, _option("N", "The fewest measurements in a match-up. Default: 2 in lipponen, else 1.")
+    ] = None,
     interpolation: Annotated[
-        str | None, _option("METHOD", "log-log, angstrom, angstrom-440-675 or quadratic.")
+        str | None,
+        _option(
+            "METHOD",
+            "How measurements are brought to the product's wavelength: log-log, angstrom, "
+            "angstrom-440-675 or quadratic. Default: the protocol's.",
+        ),
     ] = None,
     best_quality: tables.BestQuality = False,
     min_level: tables.MinLevel = None,
     by: Annotated[
-        list[str] | None, _option("GROUP", "Also score by site, region, season or range. Repeatable.")
+        list[str] | None,
+        _option("GROUP", "Also score each site, region, season or range of measured AOD. Repeatable."),
     ] = None,
     report: Annotated[
-        str | None, _option("OUT.html", "Write a self-contained report.", "--report", "-o")
+        str | None,
+        _option(
+            "OUT.html",
+            "Write one web page with the scores and pictures; it needs no other file.",
+            "--report",
+            "-o",
+        ),
     ] = None,
-    matchups: Annotated[str | None, _option("OUT.csv", "Write the match-ups.")] = None,
-    scores: Annotated[str | None, _option("OUT.csv", "Write the scores that are printed.")] = None,
+    matchups: Annotated[
+        str | None, _option("OUT.csv", "Write the match-ups, which `validate` and `plot` can read again.")
+    ] = None,
+    scores: Annotated[str | None, _option("OUT.csv", "Write the printed scores, in full precision.")] = None,
     sizes: Annotated[
-        bool, typer.Option("--sizes", help="Also compare size distributions with inversions.")
+        bool,
+        typer.Option("--sizes", help="Also compare a result's size distributions with AERONET's inversions."),
     ] = False,
     envelope: tables.Envelope = "modis",
-    resamples: Annotated[int, typer.Option(min=0, metavar="N", help="Bootstrap resamples.")] = 1000,
+    resamples: Annotated[
+        int,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="The bootstrap resamples behind the scores' standard errors; 0 gives none.",
+        ),
+    ] = 1000,
     seed: Seed = 0,
     variable: tables.Variable = None,
-    sd: Annotated[str | None, _option("COLUMN", "The uncertainty, in a table of match-ups.")] = None,
+    sd: Annotated[
+        str | None,
+        _option(
+            "COLUMN", "In a table of match-ups, the column with the standard deviation of the retrieved AOD."
+        ),
+    ] = None,
     values: tables.Values = None,
     *,
     hints: "Hints",

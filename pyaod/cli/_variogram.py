@@ -22,39 +22,81 @@ if TYPE_CHECKING:
 def variogram(
     inputs: Annotated[
         list[str],
-        typer.Argument(metavar="INPUT...", help="Tables, AERONET files, granules, results or grids."),
+        typer.Argument(
+            metavar="INPUT...",
+            help="Any sources of AOD, tables of points, or AERONET files (read at 550 nm).",
+        ),
     ],
     value: Annotated[
         str | None,
-        typer.Option("--value", "--variable", metavar="COLUMN", help="The column or variable. Default: AOD."),
+        typer.Option(
+            "--value",
+            "--variable",
+            metavar="COLUMN",
+            help="The column or variable to analyse. Default: the AOD.",
+        ),
     ] = None,
     drift: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN", help="Remove the trend in this column. Repeatable.")
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="First remove the least-squares trend in this column of a table. Repeatable. Default: none.",
+        ),
     ] = None,
     output: Annotated[
         str | None,
-        typer.Option("--output", "-o", metavar="OUT.csv", help="The bins: CSV, or netCDF with the fits."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT.csv",
+            help="Write the bins as CSV, or the bins and the fits as netCDF (.nc).",
+        ),
     ] = None,
     fits: Annotated[
-        str | None, typer.Option(metavar="FITS.csv", help="The pooled fit and each cycle's.")
+        str | None,
+        typer.Option(
+            metavar="FITS.csv",
+            help="Write the fit to all cycles together, then each cycle's; blank where none can be made.",
+        ),
     ] = None,
     picture: options.Picture = None,
     cycle: Annotated[
         str,
         typer.Option(
-            "--cycle", "--period", metavar="16D", help="Only points of one cycle are paired; 'all' pairs any."
+            "--cycle",
+            "--period",
+            metavar="16D",
+            help="Pair only points within one period of this length; 'all' pairs any two. Terra repeats its "
+            "orbits in 16D.",
         ),
     ] = "16D",
     max_lag: Annotated[
-        int | None, typer.Option(min=0, metavar="DAYS", help="Add a space-time variogram up to this lag.")
+        int | None,
+        typer.Option(
+            min=0,
+            metavar="DAYS",
+            help="Also bin the pairs by the difference of their UTC dates, up to this. Default: by distance "
+            "only.",
+        ),
     ] = None,
-    bins: Annotated[int, typer.Option(metavar="N", help="Number of distance bins.")] = 15,
+    bins: Annotated[
+        int,
+        typer.Option(metavar="N", help="The number of equal bins of distance; each holds its lower edge."),
+    ] = 15,
     max_distance: Annotated[
-        float | None, typer.Option(metavar="KM", help="Where the bins end. Default: a third of the extent.")
+        float | None,
+        typer.Option(
+            metavar="KM", help="Where the last bin ends. Default: a third of the diagonal of the points' box."
+        ),
     ] = None,
     model: options.Model = "exponential",
     weights: Annotated[
-        str, typer.Option(metavar="near|pairs", help="Favour short distances, or count all pairs alike.")
+        str,
+        typer.Option(
+            metavar="near|pairs",
+            help="A bin's weight in the fit. near: its number of pairs over its squared distance. pairs: "
+            "that number alone.",
+        ),
     ] = "near",
     planar: options.Planar = None,
     start: options.Start = None,
