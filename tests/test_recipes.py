@@ -35,7 +35,8 @@ def follow(data_folder, tmp_path, monkeypatch):
 
     def follow(title):
         for line in RECIPES[title].splitlines():
-            assert run(line.removeprefix("pyaod ")) == 0, line
+            if not line.startswith("#"):
+                assert run(line.removeprefix("pyaod ")) == 0, line
 
     return follow
 
