@@ -1,4 +1,4 @@
-"""Print the accuracy figures of docs/fusion.md. PYAOD_TEST_DATA names the folder of reference data.
+"""Print the accuracy figures of docs/accuracy.md. PYAOD_TEST_DATA names the folder of reference data.
 
 python -m benchmarks.fusion_accuracy
 """
