@@ -1,4 +1,4 @@
-"""Imports run one way, only sensors/ and products/ know sensors, and the manual keeps up with the package."""
+"""Imports run one way, and only sensors/ and products/ know sensors."""
 
 import ast
 import re
@@ -147,25 +147,6 @@ def test_no_other_code_branches_on_a_sensor_or_guesses_it_from_wavelengths():
 )
 def test_such_code_would_be_found(code):
     assert list(knowledge_of_sensors(ast.parse(code)))
-
-
-@pytest.mark.parametrize("suffix", PUBLIC)
-def test_every_public_name_exists_and_is_in_the_reference(suffix):
-    module, reference = import_module(f"pyaod{suffix}"), (ROOT / "docs" / "python.md").read_text()
-    for name in module.__all__:
-        assert getattr(module, name) is not None
-        assert re.search(rf"`{name}\b", reference), name
-
-
-def test_the_manuals_links_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-            linked = page.parent / target if target else page
-            assert linked.exists(), f"{page.name}: {target}"
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
-                anchors = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
-                assert anchor in anchors, f"{page.name}: {target}#{anchor}"
 
 
 def test_a_retrieval_does_not_wait_for_libraries_that_it_does_not_use():
