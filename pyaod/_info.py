@@ -23,10 +23,37 @@ def info(
     table_format: "TableFormat | None" = None,
     hints: "Hints | None" = None,
 ) -> dict[str, str]:
-    """What a file is taken for; with no `path`, the versions, vector paths, threads, sensors and extras.
+    """Describe this installation, or say what pyaod takes a file for.
 
-    For a source of AOD the keys are product, variable, wavelength, scale, extent, times, periods and the
-    like, and "guesses" has a line for each assumption. The other arguments are as for `read_aod`.
+    Parameters
+    ----------
+    path : path, optional
+        A file that pyaod reads. Of a folder or an archive, the first member is described. Without it, the
+        installation is described.
+    variable : str, optional
+        The variable, band or column to describe. By default the product's usual AOD.
+    table_format : pyaod.io.TableFormat, optional
+        How to read a text table, where that cannot be told from the file.
+    hints : pyaod.io.Hints, optional
+        What a source of AOD does not say about itself.
+
+    Returns
+    -------
+    dict of str to str
+        For the installation: the versions, the vector instructions and threads in use, the known sensors,
+        and the installed extras. For a file: "file", "format" and, where they apply, keys such as "product",
+        "variable", "wavelength", "scale", "extent", "times" and "periods". "guesses" has a line for each
+        assumption that was made in reading it.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> pyaod.info()["sensors"]
+    'MISR, MODIS, VIIRS...'
+    >>> scene, truth = pyaod.simulate(shape=(2, 3))
+    >>> scene.save("scene.nc")
+    >>> pyaod.info("scene.nc")["product"]
+    'pyaod scene/1'
     """
     if path is not None:
         from pyaod._describe import describe_file

@@ -17,11 +17,22 @@ _active: ContextVar["Profile | None"] = ContextVar("profile", default=None)
 
 
 class Profile:
-    """Measures what pyaod does within a `with` block, in the calling thread.
+    """Measure where the time and memory of a run go, within a ``with`` block.
 
+    It takes no arguments, and records what pyaod does in the calling thread. Afterwards, printing it gives
+    a table of the time in each stage and in each compiled kernel.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> scene, truth = pyaod.simulate(shape=(6, 8), noise=0.02)
     >>> with pyaod.Profile() as profile:
-    ...     result = pyaod.retrieve(scene)
+    ...     result = pyaod.retrieve(scene, method="map")
+    >>> profile.to_dict()["pixels"]
+    48
     >>> print(profile)
+    stage                   seconds
+    gathering pixels ...
     """
 
     def __init__(self) -> None:
@@ -45,12 +56,27 @@ class Profile:
         self._token = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Wall seconds in all, by stage and by kernel. The peak memory is the process's, since it began."""
+        """Return the measurements.
+
+        Returns
+        -------
+        dict
+            "seconds" is the wall time of the block, and "stages" that of each stage. "kernels" has each
+            kernel's "seconds", "calls" and "evaluations". "peak_memory_mb" is the process's peak since it
+            began, not only within the block. A retrieval adds facts such as "pixels" and "threads".
+        """
         kernels = {name: dict(figures) for name, figures in self._kernels.items()}
         figures = {"seconds": self._seconds, **self._facts, "stages": dict(self._stages), "kernels": kernels}
         return {"pyaod_format": "profile/1", **figures}
 
     def to_json(self) -> str:
+        """Return the measurements as JSON.
+
+        Returns
+        -------
+        str
+            What `to_dict` returns, as indented JSON.
+        """
         return json.dumps(self.to_dict(), indent=2)
 
     def __str__(self) -> str:

@@ -5,7 +5,20 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """A file, array or option is unusable. The message is one line that names the cause."""
+    """A file, array or option is unusable.
+
+    The message is one line that names the cause. This is a kind of `ValueError`. The ``pyaod`` command
+    prints the message and exits with status 2.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> try:
+    ...     pyaod.Sampling(chains=0)
+    ... except pyaod.InputError as error:
+    ...     print(error)
+    chains must be a whole number from 1 to 64, not 0
+    """
 
 
 class MissingExtraError(InputError):

@@ -16,11 +16,33 @@ __all__ = ["interpolate"]
 def interpolate(
     axes: Sequence[ArrayLike], values: ArrayLike, points: ArrayLike, *, threads: int | None = None
 ) -> np.ndarray:
-    """Interpolate a table at scattered points.
+    """Interpolate values on a rectilinear grid at scattered points, linearly along each axis.
 
-    `axes` holds 1 to 12 increasing arrays of nodes. `values` has shape (*axis lengths, *trailing) and
-    `points` has shape (..., number of axes). The result has shape (..., *trailing), and is NaN at points
-    outside the grid. It is float32 if `values` is, else float64.
+    Parameters
+    ----------
+    axes : sequence of array_like
+        The nodes of each of 1 to 12 axes, in increasing order.
+    values : array_like of shape (n_1, ..., n_k, ...)
+        The values at the nodes, where n_i is the length of axis i. Any further dimensions are carried along.
+    points : array_like of shape (..., k)
+        The coordinates of each point on the k axes.
+    threads : int, optional
+        The number of threads, which does not change the result. By default ``OMP_NUM_THREADS`` if it is
+        set, else every core that the process may use.
+
+    Returns
+    -------
+    numpy.ndarray
+        Its shape is that of `points` without the last dimension, followed by any further dimensions of
+        `values`. It is NaN at points outside the grid. It is float32 if `values` is, and else float64.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> axes = [[0, 1], [0, 10, 20]]
+    >>> values = [[0, 1, 2], [10, 11, 12]]
+    >>> pyaod.interpolate(axes, values, [[0.5, 5], [2, 5]]).tolist()
+    [5.5, nan]
     """
     nodes = [_real(f"axis {index}", axis) for index, axis in enumerate(axes)]
     table, where = _real("values", values), _real("points", points)

@@ -17,56 +17,122 @@ from pyaod.errors import InputError
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Scene:
-    """Top-of-atmosphere reflectance by band and view, with its geometry. Checked once, then immutable.
+    """The input of a retrieval: reflectances at the top of the atmosphere, with their geometry.
 
-    Every array but `reflectance` and `wavelength` may be given in any shape that broadcasts to the one
-    below. The attributes are read-only copies of full shape; an optional one is None when absent.
+    `open_scene` reads a scene from a satellite's files, and this class makes one from arrays. A scene has
+    rows ``y`` and columns ``x`` of pixels, each seen in several bands from one or more views (cameras).
+
+    All arguments are given by keyword. Every array but `reflectance` and the wavelengths may have any shape
+    that broadcasts to the one stated, so a single number serves for all pixels. Each argument becomes a
+    read-only attribute of full shape, which is None if it was not given. A scene is checked once and cannot
+    be changed; ``dataclasses.replace`` makes a changed copy.
+
+    Parameters
+    ----------
+    reflectance : array_like of shape (y, x, band, view)
+        The reflectance as a fraction, corrected for absorption by gases; NaN where it is unusable, as under
+        cloud. It is ``pi * L * d**2 / (mu0 * E0)``, with the radiance L, the Sun's distance d in
+        astronomical units, the cosine mu0 of the solar zenith angle, and the Sun's irradiance E0 at d = 1.
+    wavelength : array_like of shape (band,)
+        The centre of each band, in nm.
+    solar_zenith : array_like of shape (y, x)
+        The Sun's angle from the vertical, in degrees.
+    view_zenith : array_like of shape (y, x, view)
+        The sensor's angle from the vertical, as seen from the ground, in degrees.
+    relative_azimuth : array_like of shape (y, x, view)
+        The angle between the bearings of the Sun and the sensor, in degrees. At 0 the sensor is on the Sun's
+        side and sees backscatter. Values from -360 to 360 are folded into 0 to 180.
+    sensor : str
+        The sensor's name, such as "MISR", "MODIS" or "VIIRS". It chooses the default table and errors.
+    reflectance_sd : array_like of shape (y, x, band, view), optional
+        The standard deviation of the finer samples within each pixel. The method "bar" takes it as its
+        noise, and regional priors as a sign of mixed ground.
+    surface_pressure : array_like of shape (y, x), optional
+        The air pressure at the ground, in hPa. Without it, retrievals assume 1013.25.
+    surface_reflectance : array_like of shape (y, x, band), optional
+        The reflectance of the ground, if it is known and the same in all directions (Lambertian).
+    surface_reflectance_sd : array_like of shape (y, x, band), optional
+        Its standard deviation. With this, `surface_reflectance` is the mean of a prior and not exact.
+    vegetation_index : array_like of shape (y, x), optional
+        ``(a - b) / (a + b)``, unclipped, where a is the reflectance at 1240 nm and b that at 2110 nm (2250
+        for VIIRS). It helps to predict the surface from one view.
+    fine_component : array_like of int, of shape (y, x), optional
+        The id of the table's component that describes each pixel's fine particles; 0 for none.
+    latitude, longitude : array_like of shape (y, x), optional
+        The pixels' centres, in degrees north and east.
+    time : array_like of shape (y, x), optional
+        The time of observation in UTC, as ``datetime64``, datetimes or ISO 8601 text.
+    pixel_size_km : float, optional
+        The side of a pixel, in km. Without it, pixels cannot be averaged to another resolution.
+    source : str, default "arrays"
+        Where the scene came from, for messages and results: usually a file's name, or "simulated".
+    model_error : bool, default True
+        False declares that a simulated scene has no errors of calibration or of the table.
+    screening : str, optional
+        Which masks or tests removed cloud and water, in words. Results keep it as an attribute.
+    sea_reflectance : array_like of shape (y, x, sea_band, view), optional
+        The same as `reflectance` for pixels of clear water, in the bands used there; NaN elsewhere.
+    sea_wavelength : array_like of shape (sea_band,), optional
+        The centres of those bands, in nm. It is required with `sea_reflectance`.
+    wind_speed : array_like of shape (y, x), optional
+        The wind 10 m above the water, in m/s.
+    land_mask : array_like of shape (y, x), optional
+        Above 0 where a pixel holds any land, clear or not. It marks coasts, where the water's colour is less
+        predictable. Without it, land is where `reflectance` has values.
+
+    Raises
+    ------
+    InputError
+        If the shapes do not agree, or values are in an impossible unit, such as reflectance in percent.
+
+    Notes
+    -----
+    Masked values, infinities and fill values (-999 or less, 1e30 or more) become NaN.
+
+    Examples
+    --------
+    >>> import dataclasses
+    >>> import numpy as np
+    >>> import pyaod
+    >>> scene = pyaod.Scene(
+    ...     reflectance=np.full((2, 5, 4, 3), 0.1),
+    ...     wavelength=[446.34, 557.54, 671.75, 866.51],
+    ...     solar_zenith=35,
+    ...     view_zenith=[45.6, 3.0, 45.6],
+    ...     relative_azimuth=[150, 90, 30],
+    ...     sensor="MISR",
+    ... )
+    >>> scene
+    <Scene MISR (y: 2, x: 5, band: 4, view: 3) from arrays>
+    >>> scene.view_zenith.shape
+    (2, 5, 3)
+    >>> dataclasses.replace(scene, surface_reflectance=0.05).surface_reflectance.shape
+    (2, 5, 4)
     """
 
     reflectance: NDArray[np.float32]
-    """(y, x, band, view): pi L d^2 / (mu0 E0), gas absorption removed; NaN where unusable."""
     wavelength: NDArray[np.float64]
-    """(band): nm."""
     solar_zenith: NDArray[np.float64]
-    """(y, x): degrees."""
     view_zenith: NDArray[np.float64]
-    """(y, x, view): degrees."""
     relative_azimuth: NDArray[np.float64]
-    """(y, x, view): degrees, folded into 0..180; 0 puts the sensor on the Sun's side (backscatter)."""
     surface_pressure: NDArray[np.float64] | None
-    """(y, x): hPa."""
     surface_reflectance: NDArray[np.float64] | None
-    """(y, x, band): a known Lambertian surface, or the mean of a prior if it has a standard deviation."""
     surface_reflectance_sd: NDArray[np.float64] | None
-    """(y, x, band): makes `surface_reflectance` a climatological prior."""
     vegetation_index: NDArray[np.float64] | None
-    """(y, x): (rho_1.24 - rho_2.11) / (rho_1.24 + rho_2.11), unclipped."""
     fine_component: NDArray[np.int32] | None
-    """(y, x): id of the table component that is the cell's fine model; 0 for none."""
     latitude: NDArray[np.float64] | None
-    """(y, x): degrees north."""
     longitude: NDArray[np.float64] | None
-    """(y, x): degrees east."""
     time: NDArray[np.datetime64] | None
-    """(y, x): UTC."""
     sensor: str
     pixel_size_km: float | None
     source: str
-    """The input file's name, "simulated" or "arrays"."""
     model_error: bool
-    """False declares a simulated scene free of calibration and table error."""
     screening: str | None
-    """Which masks or tests removed cloud and water, in words."""
     reflectance_sd: NDArray[np.float64] | None
-    """(y, x, band, view): the scatter of the samples within a pixel, which "bar" takes as its noise."""
     sea_reflectance: NDArray[np.float32] | None
-    """(y, x, sea_band, view): the same as `reflectance`, of clear water; NaN elsewhere."""
     sea_wavelength: NDArray[np.float64] | None
-    """(sea_band): nm."""
     wind_speed: NDArray[np.float64] | None
-    """(y, x): m/s, 10 m above the water."""
     land_mask: NDArray[np.float64] | None
-    """(y, x): above 0 where a pixel holds any land, clear or not. Water near it is less predictable."""
 
     def __init__(
         self,
@@ -146,9 +212,22 @@ class Scene:
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, *, source: str | None = None) -> "Scene":
-        """Build a scene from a dataset laid out as a scene file.
+        """Build a scene from a dataset in the layout of a scene file.
 
-        Dimensions may come in any order, integers may be packed, and `units` attributes are honoured.
+        Parameters
+        ----------
+        dataset : xarray.Dataset
+            Its variables and dimensions are named as the arrays of `Scene`, and it has the attribute
+            ``sensor``. Dimensions may come in any order, and all variables but the reflectance and the
+            wavelengths may leave out those along which they are constant. Packed integers are unpacked, and
+            values are converted from their ``units`` attribute.
+        source : str, optional
+            What messages and results call the scene. By default the attribute ``source``, or else "arrays".
+
+        Returns
+        -------
+        Scene
+            The scene, with its own copy of the arrays.
         """
         if not isinstance(dataset, xr.Dataset):
             raise InputError(f"a scene needs an xarray.Dataset, not {type(dataset).__name__}")
@@ -169,7 +248,13 @@ class Scene:
         )
 
     def to_dataset(self) -> xr.Dataset:
-        """Return a writable copy in the layout of a scene file."""
+        """Return a writable copy in the layout of a scene file.
+
+        Returns
+        -------
+        xarray.Dataset
+            A variable for each array that the scene has, with its units. `from_dataset` takes it back.
+        """
         attributes: dict[str, str | float] = {
             "pyaod_format": "scene/1",
             "sensor": self.sensor,
@@ -196,5 +281,11 @@ class Scene:
         return variables
 
     def save(self, path: PathLike) -> None:
-        """Write a scene file, whole or not at all."""
+        """Write a scene file, whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            The netCDF-4 file to write, which `open_scene` reads.
+        """
         write_dataset(self.to_dataset(), path)

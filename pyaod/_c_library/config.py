@@ -4,7 +4,19 @@ from pathlib import Path
 
 
 def config() -> dict[str, list[str]]:
-    """The arguments for a compiler ("cflags") and for a linker ("libs") that find pyaod.h and libpyaod."""
+    """Return the arguments with which a C or Fortran program finds pyaod.h and libpyaod.
+
+    Returns
+    -------
+    dict of str to list of str
+        "cflags" holds the arguments for the compiler, and "libs" those for the linker.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> pyaod.config()["libs"][-1]
+    '-lpyaod'
+    """
     folder = Path(__file__).resolve().parent
     library = folder / "lib"
     return {

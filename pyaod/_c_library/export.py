@@ -37,11 +37,40 @@ def export_c(
     table: TableLike | None = None,
     whole: bool = False,
 ) -> tuple[Path, Path]:
-    """Write table.bin, for `pyaod_table_open`, and scene.bin, for the examples; return their paths.
+    """Write a look-up table and a scene as flat binary files, for programs that use the C library.
 
-    With `whole`, they are for `pyaod_retrieve`: the table then holds all that the C library needs of the
-    sensor, and the scene is as it was given. Without, they are for the library's separate steps.
-    The other options are those of `retrieve`.
+    Parameters
+    ----------
+    scene : Scene, xarray.Dataset or path
+        The reflectances, as for `retrieve`.
+    folder : path
+        Where to write. It is made if it does not exist.
+    resolution : float, optional
+        The size of a pixel in km, as for `retrieve`. It cannot be given with `whole`.
+    surface : {"auto", "known", "land", "projection"}, default "auto"
+        The model of the land's surface, as for `retrieve`. With `whole` it must be "auto".
+    components : sequence of int, optional
+        The ids of the components to mix, as for `retrieve`.
+    table : Table, str or path, optional
+        The look-up table. By default the one that comes with the scene's sensor.
+    whole : bool, default False
+        True writes the files for ``pyaod_retrieve``, which makes a whole retrieval in one call: the table
+        then holds all that the library needs to know of the sensor, and the scene is as it was given. False
+        writes the usable pixels, prepared for the library's separate steps.
+
+    Returns
+    -------
+    table_path : pathlib.Path
+        The file table.bin, for ``pyaod_table_open``.
+    scene_path : pathlib.Path
+        The file scene.bin, which the example programs read.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> scene, truth = pyaod.simulate(shape=(2, 3))
+    >>> [path.name for path in pyaod.export_c(scene, "for_c", components=[2, 6])]
+    ['table.bin', 'scene.bin']
     """
     require_choice("surface", surface, SURFACES)
     if whole and (resolution is not None or surface != "auto"):

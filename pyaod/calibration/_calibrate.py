@@ -84,13 +84,64 @@ def calibrate(
     progress: Progress | None = None,
     on_error: OnError | None = None,
 ) -> Calibration:
-    """Learn each place's own surface from a stack of overpasses, for `retrieve`'s `calibration`.
+    """Learn a region's surface from many overpasses, so that later retrievals there are more accurate.
 
-    `scenes` are scenes, files or folders of one sensor with one view, such as MODIS or VIIRS. They are read
-    once, one at a time, so a generator will do. `aeronet` is what `read_aeronet` reads or returns, or folders
-    of its files. With it, a correction and the width of the intervals are fitted too, and `scores` holds
-    their cross-validation.
-    `table` and `threads` are those of `retrieve`, and `on_error` is that of `extract`.
+    With measurements from the ground, a correction of each method's AOD and the width of its intervals are
+    fitted too, and `Calibration.scores` holds their cross-validation.
+
+    Parameters
+    ----------
+    scenes : Scene, xarray.Dataset or path, or an iterable of them
+        The overpasses, as scenes, files or folders. All must be from one sensor with one view, such as MODIS
+        or VIIRS, and have latitude, longitude and time but no ``surface_reflectance``. They are read once,
+        one at a time, so a generator will do.
+    aeronet : pandas.DataFrame, path or iterable of paths, optional
+        Sun photometers' measurements: what `read_aeronet` returns at 550 nm, the files that it reads, or
+        folders of them. They must be single records, not daily or monthly means.
+    table : Table, str or path, optional
+        The look-up table. By default the one that comes with the scenes' sensor.
+    threads : int, optional
+        The number of threads, which does not change the result. By default ``OMP_NUM_THREADS`` if it is
+        set, else every core that the process may use.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)`` with the name of a stage, the steps done, and the most
+        steps that the stage can take.
+    on_error : callable, optional
+        Called with the `InputError` of each file that cannot be read, which is then skipped. By default
+        that error is raised, as it also is if no file can be read.
+
+    Returns
+    -------
+    Calibration
+        What was learned. Pass it to `retrieve` as ``calibration``, or save it.
+
+    Raises
+    ------
+    InputError
+        If the scenes are unsuitable, or the ground data match too few of them.
+
+    Examples
+    --------
+    Three made-up overpasses of four pixels; a real stack has many more of both.
+
+    >>> import numpy as np
+    >>> import pyaod
+    >>> scenes = [
+    ...     pyaod.Scene(
+    ...         reflectance=np.tile([[0.12], [0.09], [0.06], [0.10]], (2, 2, 1, 1)),
+    ...         wavelength=[466, 554, 645, 2113], sensor="MODIS", pixel_size_km=10,
+    ...         solar_zenith=30, view_zenith=20, relative_azimuth=120,
+    ...         latitude=[[42.0], [42.1]], longitude=[-72.0, -71.9], time=f"2020-07-0{day}T15:00",
+    ...     )
+    ...     for day in (1, 2, 3)
+    ... ]
+    >>> calibration = pyaod.calibrate(scenes)
+    >>> print(calibration)
+    MODIS: ... places of 10 km, at latitudes ...
+    3 overpasses from 2020-07-01 to 2020-07-03; the median place was seen in 3
+    >>> result = pyaod.retrieve(scenes[0], method="bar", calibration=calibration)
+    >>> result["calibration_weight"].shape
+    (2, 2)
     """
     n_threads, report = choose_execution(threads).n_threads, progress or (lambda *_: None)
     records = None if aeronet is None else read_records(aeronet, on_error)

@@ -82,7 +82,29 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the given command line and return its status. Given none, run the process's own and exit."""
+    """Run the ``pyaod`` command.
+
+    Errors are printed as one line on standard error, not raised.
+
+    Parameters
+    ----------
+    arguments : sequence of str, optional
+        The words that follow ``pyaod`` on a command line. By default the process's own are run, and the
+        process then exits with their status.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for success, 2 for bad input or usage (also if some of many files were skipped),
+        130 if interrupted, and 1 for another failure.
+
+    Examples
+    --------
+    >>> from pyaod.cli import main
+    >>> main(["simulate", "--shape", "4x6", "-o", "scene.nc", "--truth", "truth.nc"])
+    Wrote scene.nc (4 x 6 simulated pixels) and truth.nc
+    0
+    """
     if arguments is not None:
         return _run(arguments)
     if sys.argv[1:2] == ["retrieve"]:

@@ -1,4 +1,11 @@
-"""Aerosol components, radiative transfer and look-up tables."""
+"""Aerosol components, radiative transfer and look-up tables.
+
+A `Table` holds what the atmosphere does to light, computed in advance for each type of aerosol.
+`open_table` opens one. To make your own, describe the particles as a `Component` and the bands as a
+`Sensor`, and pass that to `build_table`. Computing any optics of spheres needs the ``tables`` extra.
+
+Wavelengths are in nm, radii in um, heights in km above the ground, and angles in degrees.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -27,7 +27,33 @@ def _require_axis(name: str, nodes: Sequence[float], lowest: float, highest: flo
 
 @dataclass(frozen=True)
 class Grid:
-    """Nodes of a table. Sun and view share `zenith`, so that reciprocity gives half of the table."""
+    """The nodes at which a look-up table is computed. Each axis is a tuple of increasing values.
+
+    Parameters
+    ----------
+    aod : tuple of float, default (0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1, 1.5, 2, 3, 4, 6)
+        The AOD at the reference wavelength: three or more nodes, from 0 to at most 20.
+    zenith : tuple of float, default (0, 10, 20, 29, 37, 44, 51, 57, 62, 67, 71, 75, 78, 81, 84)
+        Zenith angles in degrees, up to 85. The Sun and the view share them, because exchanging the two
+        leaves the reflectance unchanged, which halves the work.
+    max_view_zenith : float, default 75
+        The last node of `zenith` that serves for views, in degrees.
+    relative_azimuth : tuple of float, optional
+        Azimuths between Sun and sensor in degrees; 0 is backscatter. By default 16 nodes from 0 to 180.
+    surface_pressure : tuple of float, default (480, 800, 1080)
+        Air pressures at the ground, in hPa.
+    layer_height : tuple of float, optional
+        Mean heights of the aerosol, in km. With them, the table also holds its components at those heights
+        and with other sizes and refractive indices, so that retrievals over land can estimate these.
+    wind_speed : tuple of float, optional
+        Wind speeds in m/s. With them, the table holds what the sea's surface reflects, and serves for water.
+
+    Examples
+    --------
+    >>> from pyaod.optics import Grid
+    >>> Grid(aod=(0, 0.5, 1, 2), zenith=(0, 20, 40, 60), max_view_zenith=40).view_zenith
+    (0, 20, 40)
+    """
 
     aod: tuple[float, ...] = (0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1, 1.5, 2, 3, 4, 6)
     zenith: tuple[float, ...] = (0, 10, 20, 29, 37, 44, 51, 57, 62, 67, 71, 75, 78, 81, 84)
@@ -52,9 +78,7 @@ class Grid:
     )
     surface_pressure: tuple[float, ...] = (480, 800, 1080)
     layer_height: tuple[float, ...] = ()
-    """Mean heights of the aerosol in km. With them, a table holds variants of its components."""
     wind_speed: tuple[float, ...] = ()
-    """In m/s. With them, a table holds what the sea's surface reflects, and serves for water."""
 
     def __post_init__(self) -> None:
         _require_axis("aod", self.aod, 0, 20)
@@ -72,6 +96,7 @@ class Grid:
 
     @property
     def view_zenith(self) -> tuple[float, ...]:
+        """The nodes of `zenith` that serve for views, in degrees."""
         return tuple(angle for angle in self.zenith if angle <= self.max_view_zenith)
 
 

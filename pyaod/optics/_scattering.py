@@ -17,7 +17,27 @@ _ASYMMETRY_TOLERANCE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Scattering:
-    """Optics at one wavelength. `extinction` is in um2 for the modes' `amount`."""
+    """How a component scatters and absorbs light of one wavelength. `component_scattering` returns it.
+
+    Parameters
+    ----------
+    extinction : float
+        The extinction cross-section in um2, summed over the ``amount`` of each of the component's modes.
+    single_scattering_albedo : float
+        The share of the extinction that is scattering and not absorption.
+    matrix : numpy.ndarray of shape (4, angle)
+        The elements P11, P12, P22 and P33 of the phase matrix, at pyaod's own fixed scattering angles.
+        `phase_function` gives P11 at any angle.
+
+    Examples
+    --------
+    >>> from pyaod.optics import builtin_component, component_scattering
+    >>> dust = component_scattering(builtin_component("modis", 5), 554)
+    >>> round(dust.asymmetry, 1)
+    0.7
+    >>> dust.phase_function([30, 90, 150]).shape
+    (3,)
+    """
 
     extinction: float
     single_scattering_albedo: float
@@ -25,15 +45,51 @@ class Scattering:
 
     @property
     def asymmetry(self) -> float:
+        """The mean cosine of the scattering angle, which nears 1 when most light goes straight on."""
         return float(self.matrix[0] @ (_phase.WEIGHT * _phase.COSINE))
 
     def phase_function(self, scattering_angle: ArrayLike) -> np.ndarray:
-        """P11, which averages 1 over the sphere, at angles in degrees."""
+        """Return the phase function P11, which averages 1 over all directions.
+
+        Parameters
+        ----------
+        scattering_angle : array_like
+            Angles in degrees, from 0 (straight on) to 180 (straight back).
+
+        Returns
+        -------
+        numpy.ndarray
+            Its value at each angle.
+        """
         return _phase.phase_function(self.matrix, np.asarray(scattering_angle))
 
 
 def component_scattering(component: Component, wavelength: float, aod: float = 1.0) -> Scattering:
-    """The optics of a component at a wavelength in nm. `aod` matters only if its modes depend on it."""
+    """Compute how a component scatters and absorbs light of one wavelength.
+
+    This needs the ``tables`` extra, except for the spheroids of MODIS's and VIIRS's dust.
+
+    Parameters
+    ----------
+    component : Component
+        The type of aerosol.
+    wavelength : float
+        In nm, from 250 to 4000.
+    aod : float, default 1
+        The AOD at the reference wavelength. It matters only if the component's particles change with it.
+
+    Returns
+    -------
+    Scattering
+        The extinction, single-scattering albedo and phase matrix.
+
+    Examples
+    --------
+    >>> from pyaod.optics import builtin_component, component_scattering
+    >>> optics = component_scattering(builtin_component("misr", 8), 557.54)
+    >>> round(optics.single_scattering_albedo, 2)
+    0.9
+    """
     require_wavelengths([wavelength])
     try:
         if bulk := component.bulk:

@@ -26,10 +26,35 @@ _GEOMETRY = ("solar_zenith", "view_zenith", "relative_azimuth", "surface_pressur
 
 @dataclass(frozen=True, eq=False)
 class Atmosphere:
-    """A table at the geometry of n pixels.
+    """What the atmosphere does to light at the geometry of n pixels. `Table.at` returns it.
 
-    Over a Lambertian surface A, reflectance = path_reflectance + transmittance A / (1 - spherical_albedo A).
-    Views that are not `inside` the table hold NaN; `spherical_albedo` is NaN where the pressure is outside.
+    Over a Lambertian surface of reflectance A, the reflectance at the top of the atmosphere is::
+
+        path_reflectance + transmittance * A / (1 - spherical_albedo * A)
+
+    The axis ``node`` runs over the table's values of AOD. Each component is alone in the air.
+
+    Parameters
+    ----------
+    path_reflectance : numpy.ndarray of shape (n, view, node, component, band)
+        The reflectance over a black surface; NaN for a view that is not `inside`.
+    transmittance : numpy.ndarray of shape (n, view, node, component, band)
+        The transmittance from the Sun to the ground, times that from the ground to the sensor. Both include
+        diffuse light. It is NaN for a view that is not `inside`.
+    spherical_albedo : numpy.ndarray of shape (n, node, component, band)
+        The share of the light from the ground that the atmosphere sends back down; NaN where the pressure
+        is outside the table.
+    inside : numpy.ndarray of bool, of shape (n, view)
+        Whether the table covers that geometry.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> atmosphere = pyaod.open_table("modis").at([35], [[20, 80]], [[120, 120]], [1000])
+    >>> atmosphere.path_reflectance.shape
+    (1, 2, 12, 5, 4)
+    >>> atmosphere.inside.tolist()
+    [[True, False]]
     """
 
     path_reflectance: np.ndarray  # (n, view, node, component, band)
@@ -46,7 +71,56 @@ def _frozen(variable: xr.DataArray) -> np.ndarray:
 
 
 class Table:
-    """The atmosphere for each component, band and AOD node. Get one from `open_table` or `build_table`."""
+    """A look-up table of what the atmosphere does to light, for each aerosol component, band and AOD.
+
+    Get one from `open_table` or `build_table`, and pass it to `retrieve` as ``table``. Its arrays are
+    read-only.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        The contents, in the layout of a table file.
+    name : str
+        What messages and results call the table. It is kept as an attribute.
+
+    Attributes
+    ----------
+    sensor : str
+        The name of the sensor that it is for.
+    source : str
+        What made it.
+    components : tuple of int
+        The ids of its components, which are its types of aerosol.
+    component_names : tuple of str
+        Their names.
+    default_components : tuple of int
+        The ids that a retrieval mixes unless it is told otherwise.
+    wavelength : numpy.ndarray of shape (band,)
+        The centre of each band, in nm.
+    reference_wavelength : float
+        The wavelength at which AOD is stated, in nm.
+    rayleigh_depth : numpy.ndarray of shape (band,)
+        The optical depth of the air itself, at 1013.25 hPa.
+    aod : numpy.ndarray of shape (node,)
+        The values of AOD at which the table was computed.
+    extinction_ratio : numpy.ndarray of shape (node, component, band)
+        The AOD in each band, divided by that at the reference wavelength.
+    single_scattering_albedo : numpy.ndarray of shape (node, component, band)
+        The share of the extinction that is scattering and not absorption.
+    asymmetry : numpy.ndarray of shape (node, component, band)
+        The mean cosine of the scattering angle.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> table = pyaod.open_table("misr").select(components=[2, 19], wavelength=[558, 866])
+    >>> table
+    <Table misr: components (2, 19), bands [557.54, 866.51] nm>
+    >>> table.ranges["view_zenith"]
+    (0.0, 75.0)
+    >>> table.at([35], [[0, 45.6]], [[20, 160]], [980]).path_reflectance.shape
+    (1, 2, 13, 2, 2)
+    """
 
     def __init__(self, dataset: xr.Dataset, name: str) -> None:
         try:
@@ -75,11 +149,17 @@ class Table:
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """The lowest and highest value of each argument of `at` that the table covers."""
+        """The lowest and highest value that the table covers, by the name of each argument of `at`."""
         return dict(self._ranges)
 
     def describe(self) -> str:
-        """A summary for people to read."""
+        """Return a summary for people to read, as ``pyaod table info`` prints it.
+
+        Returns
+        -------
+        str
+            Lines on the bands, the nodes, the range of geometry, and each component's optics.
+        """
 
         def row(values: Iterable[float], style: str = "g") -> str:
             return " ".join(format(value, style) for value in values)
@@ -113,7 +193,20 @@ class Table:
         return "\n".join(lines)
 
     def select(self, components: Sequence[int] | None = None, wavelength: ArrayLike | None = None) -> "Table":
-        """The given components, and the bands nearest the given wavelengths (nm), in the order given."""
+        """Return a table of some of the components and bands, in the order given.
+
+        Parameters
+        ----------
+        components : sequence of int, optional
+            The ids of the components to keep. By default all.
+        wavelength : array_like of shape (band,), optional
+            Wavelengths in nm. The band nearest to each is kept, and must lie within 3 %. By default all.
+
+        Returns
+        -------
+        Table
+            The smaller table.
+        """
         ids = self.components if components is None else tuple(components)
         try:
             positions = find_components(ids, self.components)
@@ -137,6 +230,13 @@ class Table:
         return bands
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a table file, whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            The netCDF-4 file to write, which `open_table` reads.
+        """
         write_dataset(self._dataset, path, _table_file.encoding(self._dataset))
 
     @cached_property
@@ -184,10 +284,28 @@ class Table:
         *,
         threads: int | None = None,
     ) -> Atmosphere:
-        """Interpolate to n pixels: solar zenith and pressure (n,), view zenith and azimuth (n, view).
+        """Interpolate the table to the geometry of n pixels.
 
-        Angles are in degrees and pressure in hPa. Azimuth 0 is backscatter, and any azimuth is folded
-        into 0-180. Geometry that is missing or outside the table is flagged, never clamped.
+        Geometry that is missing or outside the table gives NaN; it is never moved to the table's edge.
+
+        Parameters
+        ----------
+        solar_zenith : array_like of shape (n,)
+            The Sun's zenith angle, in degrees.
+        view_zenith : array_like of shape (n, view)
+            The sensor's zenith angle, in degrees.
+        relative_azimuth : array_like of shape (n, view)
+            The azimuth between Sun and sensor, in degrees; 0 is backscatter. It is folded into 0 to 180.
+        surface_pressure : array_like of shape (n,)
+            The air pressure at the ground, in hPa.
+        threads : int, optional
+            The number of threads, which does not change the result. By default ``OMP_NUM_THREADS`` if it is
+            set, else every core that the process may use.
+
+        Returns
+        -------
+        pyaod.optics.Atmosphere
+            The path reflectance, transmittance and spherical albedo, for every AOD node, component and band.
         """
         sun, view, azimuth, pressure = (
             np.asarray(values, dtype=float)

@@ -30,12 +30,53 @@ def direct_reflectance(
     layer_refinement: int = 1,
     threads: int = 1,
 ) -> np.ndarray:
-    """Top-of-atmosphere reflectance (band, view) over a Lambertian surface.
+    """Compute the reflectance at the top of the atmosphere by polarised radiative transfer, without a table.
 
-    `mixing` holds each of the sensor's components' fraction of `aod`, at the reference wavelength.
-    Angles are in degrees, and azimuth 0 is backscatter. `surface_reflectance` is one value or one a band.
-    `layer` moves all the aerosol to that height. `bands` picks bands by position.
-    `layer_refinement` multiplies the number of homogeneous layers.
+    Light passes through the true mixture of components, with no interpolation, so this is the reference
+    against which tables are checked. It needs the ``tables`` extra.
+
+    Parameters
+    ----------
+    sensor : Sensor
+        The bands and the components.
+    aod : float
+        The AOD at the sensor's reference wavelength.
+    mixing : array_like of shape (component,)
+        Each of the sensor's components' fraction of `aod`. They must sum to 1.
+    solar_zenith : float
+        The Sun's zenith angle in degrees, below 90.
+    view_zenith : array_like of shape (view,)
+        The sensor's zenith angles in degrees, below 90.
+    relative_azimuth : array_like of shape (view,)
+        The azimuths between Sun and sensor in degrees; 0 is backscatter.
+    surface_reflectance : float or array_like of shape (band,), default 0
+        The reflectance of the ground, from 0 to 1, which is the same in all directions (Lambertian).
+    surface_pressure : float, default 1013.25
+        The air pressure at the ground, in hPa.
+    layer : Layer, optional
+        The heights of all the aerosol. By default each component has its own.
+    bands : sequence of int, optional
+        The positions of the bands to compute, counted from 0. By default all.
+    streams : int, default 16
+        The number of directions in which the solver follows light: an even number from 4 to 64. More are
+        slower and more accurate.
+    layer_refinement : int, default 1
+        Multiplies the number of uniform layers into which the atmosphere is cut.
+    threads : int, default 1
+        The number of threads.
+
+    Returns
+    -------
+    numpy.ndarray of shape (band, view)
+        The reflectance, as a fraction.
+
+    Examples
+    --------
+    >>> from pyaod.optics import builtin_sensor, direct_reflectance
+    >>> sensor = builtin_sensor("misr").with_components([8])
+    >>> reflectance = direct_reflectance(sensor, 0.4, [1], 35, [0, 60], [0, 140], bands=[1], streams=8)
+    >>> reflectance.round(2).tolist()
+    [[0.06, 0.13]]
     """
     chosen = list(range(len(sensor.wavelength)) if bands is None else bands)
     fractions = np.asarray(mixing, dtype=float)

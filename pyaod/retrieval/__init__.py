@@ -1,4 +1,9 @@
-"""Retrieval of aerosol optical depth from a scene, and what follows from a result."""
+"""Retrieval of aerosol optical depth (AOD) from a scene, and what follows from a result.
+
+`retrieve` runs every method, and the classes here hold its options. `aerosol_properties`,
+`size_distribution` and `coarsen_result` work on its result. `build_surface_prior` and
+`build_approximation_error` make the files that the method "bar" can take.
+"""
 
 from pyaod.retrieval._calibration import Calibration, open_calibration
 from pyaod.retrieval._options import Patches, Sampling, SteepestDescent, Subchains, Wind

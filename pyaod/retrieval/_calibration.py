@@ -95,7 +95,46 @@ class Places:
 
 
 class Calibration:
-    """What a stack of overpasses says of a region. Get one from `calibrate` or `open_calibration`."""
+    """What many overpasses show of a region's surface. Pass it to `retrieve` as ``calibration``.
+
+    Get one from `calibrate` or `open_calibration`. The region is divided into places, which are cells of
+    about a pixel's size. For each place and month, a calibration holds how far the surface's reflectance
+    lies from the regional prior, and how well that is known. One that was made with ground data also holds
+    a correction of the AOD and of its intervals. Printing it gives a summary.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        The contents, in the layout of a calibration file.
+    name : str, default "a calibration in memory"
+        What messages call it.
+
+    Attributes
+    ----------
+    sensor : str
+        The sensor whose scenes it suits.
+
+    Examples
+    --------
+    Three made-up overpasses of four pixels; a real stack has many more of both.
+
+    >>> import numpy as np
+    >>> import pyaod
+    >>> scenes = [
+    ...     pyaod.Scene(
+    ...         reflectance=np.tile([[0.12], [0.09], [0.06], [0.10]], (2, 2, 1, 1)),
+    ...         wavelength=[466, 554, 645, 2113], sensor="MODIS", pixel_size_km=10,
+    ...         solar_zenith=30, view_zenith=20, relative_azimuth=120,
+    ...         latitude=[[42.0], [42.1]], longitude=[-72.0, -71.9], time=f"2020-07-0{day}T15:00",
+    ...     )
+    ...     for day in (1, 2, 3)
+    ... ]
+    >>> calibration = pyaod.calibrate(scenes)
+    >>> calibration.sensor
+    'MODIS'
+    >>> calibration.to_dataset()["surface_offset"].dims
+    ('place', 'month', 'band')
+    """
 
     def __init__(self, dataset: xr.Dataset, name: str = "a calibration in memory") -> None:
         if not isinstance(dataset, xr.Dataset):
@@ -117,18 +156,35 @@ class Calibration:
             raise InputError(f"{name}: holds more than one entry for a place of {self._place_size_km:g} km")
 
     def to_dataset(self) -> xr.Dataset:
-        """Return a copy in the layout of a calibration file."""
+        """Return a copy in the layout of a calibration file.
+
+        Returns
+        -------
+        xarray.Dataset
+            Holds ``surface_offset`` (place, month, band), the reflectance to add to the regional prior in
+            blue, green and red; ``weight`` (place, month), how well that is known, from 0 to 1; and
+            ``overpasses``, ``latitude`` and ``longitude`` (place). With ground data it also holds each
+            method's correction and scores.
+        """
         return self._dataset.copy(deep=True)
 
     def save(self, path: PathLike) -> None:
-        """Write a calibration file, whole or not at all."""
+        """Write a calibration file, whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            The netCDF-4 file to write, which `open_calibration` reads.
+        """
         write_dataset(self._dataset, path)
 
     @property
     def scores(self) -> pd.DataFrame | None:
-        """Each method against the ground data, before and after its correction; None without such data.
+        """A `pandas.DataFrame` of each method against the ground data; None without such data.
 
-        The scores after it are cross-validated. Coverage is the share within the 90 % interval.
+        ``matchups`` counts the pairs of an overpass and a site. ``rmse`` is the root-mean-square error of
+        the AOD, and ``coverage`` the share of measurements within the 90 % interval, both after the
+        correction and cross-validated. ``rmse_before`` and ``coverage_before`` are without the correction.
         """
         return self._dataset[list(_SCORES)].to_dataframe() if "coefficient" in self._dataset else None
 
@@ -183,7 +239,37 @@ class Calibration:
 
 
 def open_calibration(path: PathLike) -> Calibration:
-    """Load a calibration file into memory and close it."""
+    """Load a calibration file into memory and close it.
+
+    Parameters
+    ----------
+    path : path
+        A file from `Calibration.save` or from ``pyaod calibrate``.
+
+    Returns
+    -------
+    Calibration
+        The calibration, for `retrieve`.
+
+    Examples
+    --------
+    Three made-up overpasses of four pixels; a real stack has many more of both.
+
+    >>> import numpy as np
+    >>> import pyaod
+    >>> scenes = [
+    ...     pyaod.Scene(
+    ...         reflectance=np.tile([[0.12], [0.09], [0.06], [0.10]], (2, 2, 1, 1)),
+    ...         wavelength=[466, 554, 645, 2113], sensor="MODIS", pixel_size_km=10,
+    ...         solar_zenith=30, view_zenith=20, relative_azimuth=120,
+    ...         latitude=[[42.0], [42.1]], longitude=[-72.0, -71.9], time=f"2020-07-0{day}T15:00",
+    ...     )
+    ...     for day in (1, 2, 3)
+    ... ]
+    >>> pyaod.calibrate(scenes).save("region.nc")
+    >>> pyaod.open_calibration("region.nc")
+    <Calibration MODIS: ... places, from region.nc>
+    """
     return Calibration(read_dataset(path, "calibration"), str(path))
 
 

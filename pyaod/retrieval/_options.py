@@ -33,21 +33,45 @@ def require_ids(components: object) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
-    """How long `mcmc` runs. Sweeps and draws are counted for each chain."""
+    """How long the method "mcmc" runs. Pass it to `retrieve` as ``sampling``.
+
+    A sweep updates every pixel once, and each sweep after the warm-up gives one draw. All counts are for
+    each chain. A quantity has converged when the chains agree on it, so that its R-hat is at most 1.05.
+
+    Parameters
+    ----------
+    chains : int, default 4
+        The number of independent chains, from 1 to 64.
+    warmup : int, optional
+        The sweeps that are discarded at the start. By default 200, or 1000 for the samplers "published"
+        and "patches".
+    min_draws : int, default 256
+        The draws before convergence is first checked, unless `max_draws` is less.
+    max_draws : int, default 4096
+        The draws at which sampling stops, even if it has not converged.
+    min_ess : int, default 200
+        The effective sample size, over all chains, that a pixel's AOD also needs to count as converged.
+    until : {"auto", "all", "pixels"}, default "auto"
+        "pixels" stops when 99 % of the pixels have converged. "all" also waits for the scene's mean AOD,
+        for the smoothness of the AOD (``kappa``) and for the prior of the mixing (``alpha``). "auto" is
+        "all", except for a scene with one view, which says too little of ``alpha`` to be worth the wait.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> scene, truth = pyaod.simulate(shape=(4, 4))
+    >>> sampling = pyaod.Sampling(chains=2, min_ess=50, until="pixels")
+    >>> result = pyaod.retrieve(scene, components=[2, 6], sampling=sampling)
+    >>> result.sizes["chain"]
+    2
+    """
 
     chains: int = 4
     warmup: int | None = None
-    """By default 200 sweeps, or 1000 for the published and patch samplers."""
     min_draws: int = 256
-    """Draws before convergence is first checked, unless `max_draws` is less."""
     max_draws: int = 4096
     min_ess: int = 200
-    """A pixel has converged at this effective sample size, with R-hat at most 1.05."""
     until: str = "auto"
-    """Sampling stops when 99 % of the "pixels" have converged; with "all", mean AOD, kappa and alpha too.
-
-    "auto" is "all", but for a scene with one view, which says too little of alpha to be worth the wait.
-    """
 
     def __post_init__(self) -> None:
         require_choice("until", self.until, ("auto", "all", "pixels"))
@@ -61,11 +85,29 @@ class Sampling:
 
 @dataclass(frozen=True, kw_only=True)
 class Patches:
-    """Wang's parallel sampler: patches of `shape` pixels that meet after every `exchange` sweeps."""
+    """The parallel sampler of Wang et al. (2013). Pass it to `retrieve` as ``sampler``.
+
+    The scene is cut into overlapping patches, which are sampled apart. At intervals, the patches' values
+    are averaged where they overlap.
+
+    Parameters
+    ----------
+    shape : (int, int), default (20, 20)
+        The rows and columns of pixels in a patch.
+    overlap : int, default 4
+        The least number of rows or columns that neighbouring patches share; at most half of the shorter side.
+    exchange : int, default 50
+        The number of sweeps over the pixels between two averagings.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> pyaod.Patches(shape=(16, 32))
+    Patches(shape=(16, 32), overlap=4, exchange=50)
+    """
 
     shape: tuple[int, int] = (20, 20)
     overlap: int = 4
-    """The least number of rows or columns that neighbouring patches share."""
     exchange: int = 50
 
     def __post_init__(self) -> None:
@@ -79,12 +121,31 @@ class Patches:
 
 @dataclass(frozen=True, kw_only=True)
 class Subchains:
-    """The thesis's warm start, from short chains that each mix a part of the components."""
+    """The warm start of Wang's thesis (2012, chapter 4). Pass it to `retrieve` as ``start``.
+
+    The components are split into parts, a short chain mixes each part alone, and the retrieval starts from
+    a weighted mean of those chains.
+
+    Parameters
+    ----------
+    split : sequence of sequences of int, optional
+        The ids of the components in each of two or more parts. Parts may overlap, and must cover every
+        component. By default (1, 3, 8, 19) and (2, 6, 14, 21) for MISR's eight components, as in the
+        thesis; any other components are dealt in turn into two parts.
+    weights : {"mean", "chi-square"}, default "mean"
+        Weigh the parts equally, or favour the part that fits a pixel better.
+    sweeps : int, default 200
+        The number of sweeps over the pixels in each short chain.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> pyaod.Subchains(split=[[2, 6], [8, 19]])
+    Subchains(split=[[2, 6], [8, 19]], weights='mean', sweeps=200)
+    """
 
     split: Sequence[Sequence[int]] | None = None
-    """Ids in each part; parts may overlap. By default the thesis's halves, or every other component."""
     weights: str = "mean"
-    """Or "chi-square", which favours the part that fits a pixel better."""
     sweeps: int = 200
 
     def __post_init__(self) -> None:
@@ -98,7 +159,19 @@ class Subchains:
 
 @dataclass(frozen=True, kw_only=True)
 class SteepestDescent:
-    """Algorithm 4 of Wang's thesis. An iteration is a forward and a reverse sweep."""
+    """Algorithm 4 of Wang's thesis (2012), for the method "map". Pass it to `retrieve` as ``descent``.
+
+    Parameters
+    ----------
+    iterations : int, default 6
+        The number of iterations. Each is a sweep over the pixels forwards, and one in reverse.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> pyaod.SteepestDescent(iterations=20)
+    SteepestDescent(iterations=20)
+    """
 
     iterations: int = 6
 
@@ -108,12 +181,28 @@ class SteepestDescent:
 
 @dataclass(frozen=True, kw_only=True)
 class Wind:
-    """Makes the AOD field's precision along the wind `anisotropy` times that across it."""
+    """A wind along which the AOD is smoother than across it. Pass it to `retrieve` or `simulate` as ``wind``.
+
+    Parameters
+    ----------
+    direction : float
+        The wind's bearing in degrees, clockwise from north, or from the top of a scene that has no latitude
+        and longitude. Opposite bearings have the same effect.
+    anisotropy : float, optional
+        The precision (inverse variance) of the differences in AOD along the wind, divided by that across it;
+        from 1/30 to 30. By default `retrieve` estimates it from the scene. `simulate` needs a value.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> westerly = pyaod.Wind(direction=270, anisotropy=5)
+    >>> scene, truth = pyaod.simulate(shape=(6, 8), noise=0.02, wind=westerly)
+    >>> pyaod.retrieve(scene, method="map", wind=westerly)["aod"].shape
+    (6, 8)
+    """
 
     direction: float
-    """Degrees clockwise from north, or from the top of a scene that has no latitude and longitude."""
     anisotropy: float | None = None
-    """By default it is estimated from the scene."""
 
     def __post_init__(self) -> None:
         require_number("the wind's direction", self.direction, -360, 360)

@@ -37,11 +37,49 @@ def rank_components(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Rank every subset of `size` of the `components` by how well it would predict the scene, best first.
+    """Rank subsets of the aerosol components by how well each would predict a scene.
 
-    `deviance` is twice the negative log likelihood plus twice the effective number of parameters, for each
-    pixel and less the best subset's. `deviance_se` is the standard error of that difference.
-    Up to 300 pixels spread over the scene are fitted. The other arguments are those of `retrieve`.
+    Every subset is fitted to the same pixels: up to 300, spread over the scene.
+
+    Parameters
+    ----------
+    scene : Scene, xarray.Dataset or path
+        The reflectances, as for `retrieve`.
+    size : int, default 4
+        The number of components in a subset. There may be at most 10,000 subsets.
+    components : sequence of int, optional
+        The ids of the components to choose from. By default the table's ``default_components``.
+    resolution : float, optional
+        The size of a pixel in km, as for `retrieve`.
+    surface : {"auto", "known", "land", "projection"}, default "auto"
+        The model of the land's surface, as for `retrieve`.
+    table : Table, str or path, optional
+        The look-up table. By default the one that comes with the scene's sensor.
+    threads : int, optional
+        The number of threads, which does not change the result. By default ``OMP_NUM_THREADS`` if it is
+        set, else every core that the process may use.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)`` with the name of a stage, the steps done, and the most
+        steps that the stage can take.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each subset, best first, with the columns:
+
+        - ``components``: the subset, as a tuple of ids.
+        - ``deviance``: twice the negative log likelihood plus twice the effective number of parameters, per
+          pixel, less that of the best subset.
+        - ``deviance_se``: the standard error of that difference.
+        - ``mean_aod``: the mean AOD that the subset gives.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> scene, truth = pyaod.simulate(shape=(6, 8), components=[2, 19], noise=0.02)
+    >>> ranking = pyaod.rank_components(scene, 2, components=[2, 6, 19])
+    >>> len(ranking), ranking["components"][0]
+    (3, (2, 19))
     """
     require_choice("surface", surface, SURFACES)
     execution, report = choose_execution(threads), progress or (lambda *_: None)

@@ -59,37 +59,146 @@ def retrieve(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Retrieve aerosol optical depth and mixing, with uncertainties.
+    """Retrieve aerosol optical depth (AOD) and the mixture of aerosol types, with uncertainties.
 
-    `method` is "mcmc" (posterior mean, by sampling), "map" (posterior mode, with a Laplace uncertainty),
-    "bar" (Lipponen's, set by `bar`) or "dark-target" (NASA's) for MODIS and VIIRS, or
-    "misr-search" (the mean of the fixed mixtures whose chi-square for each channel is under `threshold`).
-    `resolution` is in km: by default 4.4 for MISR, else the scene's own. `surface` is "known" (the scene's
-    surface_reflectance), "land" or "projection" (for several views), or "auto": the best for the scene.
-    `components` are ids in `table`, which is by default the shipped one for the scene's sensor.
+    Only `scene` is required. The aerosol is described as a mixture of components, which are the types of
+    particle in a look-up table. Where a description below starts with a list of methods, only those take the
+    option, and the others refuse any value but its default.
 
-    "mcmc" runs the `sampler` "adaptive", "published" or "patches" for as long as `sampling` says. Its chains
-    `start` about the mode ("auto"), at "random" or from "subchains". "map" takes the `descent` "newton" or
-    "published". Both take a `wind`, and `ground` measurements: a table with aod, latitude and longitude
-    (or y and x), and optionally time and aod_sd.
+    Parameters
+    ----------
+    scene : Scene, xarray.Dataset or path
+        The reflectances: a scene, a dataset in the layout of a scene file, or a path for `open_scene`.
+    method : {"mcmc", "map", "bar", "dark-target", "misr-search"}, default "mcmc"
+        How to retrieve.
 
-    Over land seen from several views, both first estimate what the whole scene shares: the aerosol's height,
-    its particles and the instrument's gains. `scene_wide=False` leaves that out, and mixes linearly as the
-    papers do.
+        - "mcmc" samples the Bayesian model of Wang et al. (2013), and gives the posterior mean.
+        - "map" finds the most probable state of the same model, which is much quicker. Its uncertainty
+          comes from a Gaussian fitted at that state (Laplace's approximation).
+        - "bar" is the Bayesian Aerosol Retrieval of Lipponen et al. (2018), for MODIS and VIIRS.
+        - "dark-target" is NASA's inversion of each pixel on its own, for MODIS and VIIRS.
+        - "misr-search" averages those of NASA's 74 fixed mixtures for MISR that fit a pixel.
+    resolution : float, optional
+        The size of the result's pixels, in km: 1, 2, 4, 8 or 16 times that of the scene's. By default about
+        4.4 for MISR, and the scene's own for MODIS and VIIRS.
+    surface : {"auto", "known", "land", "projection"}, default "auto"
+        mcmc, map, misr-search: how to account for the light that the land reflects.
 
-    `over` is "all", "land" or "water". "mcmc" and "map" join land and water into one field; "bar" and
-    "misr-search" are for land. `wind_speed` (m/s) replaces the scene's wind over water. A `table` that has
-    winds serves the water, and any other the land.
+        - "known" takes the scene's ``surface_reflectance``.
+        - "land" infers the surface from three or more views.
+        - "projection" is the papers' way. The differences between nearby samples show how the ground's
+          reflectance varies with the view, and those patterns are left out of the fit. It needs three or more
+          views, and samples of 2.2 km or finer.
+        - "auto" is "known" if the scene has a surface. Otherwise it predicts the surface from a shortwave
+          infrared band, as for MODIS and VIIRS, or else it is "land".
+    components : sequence of int, optional
+        The ids of the table's components to mix. By default the table's ``default_components``, with each
+        pixel's own fine component where the scene names one.
+    table : Table, str or path, optional
+        The look-up table, or what `open_table` takes. A table that has wind speeds is used over water, and
+        any other over land. By default the tables that come with the scene's sensor.
+    sampler : {"adaptive", "published", "patches"} or Patches, default "adaptive"
+        mcmc: pyaod's own sampler, the far slower one of Wang et al. (2013), or their parallel one.
+    start : {"auto", "random", "subchains"} or Subchains, default "auto"
+        mcmc, map: where to start. "auto" starts map from a first guess, and mcmc's chains around the most
+        probable state. "random" starts from random values, and "subchains" from short runs that each mix a
+        part of the components.
+    sampling : Sampling, optional
+        mcmc: the number of chains, and when they stop. By default ``Sampling()``.
+    save_draws : bool, default False
+        mcmc: keep the posterior draws of AOD, as the variable ``aod_draws``.
+    descent : {"newton", "published"} or SteepestDescent, default "newton"
+        map: search by Newton's method, or by the steepest descent of Wang's thesis (2012).
+    threshold : float, optional
+        misr-search: a mixture fits if its chi-square per channel (one band in one view) is below this.
+        By default 2.
+    wind : Wind, optional
+        mcmc, map: smooth the AOD more along the wind than across it. By default all directions are alike.
+    ground : pandas.DataFrame or path, optional
+        mcmc, map: AOD measured from the ground, to be fitted along with the reflectances. It needs the
+        column ``aod``, at the table's reference wavelength, and either ``latitude`` and ``longitude`` in
+        degrees or the result's row ``y`` and column ``x``. It may have ``aod_sd`` (0.02 if absent) and
+        ``time`` (UTC). Measurements more than an hour from their pixel's time are not used.
+    bar : Bar, optional
+        bar: its priors and errors. By default ``Bar()``.
+    priors : {"auto", "regional", "published"}, default "auto"
+        mcmc, map, bar, dark-target, with one view: "regional" priors allow for towns, for pixels of mixed
+        ground and for where dust is likely, and "published" ones are those of the papers. "auto" is
+        "regional" for mcmc and map, and "published" for the other two.
+    calibration : Calibration or path, optional
+        mcmc, map, bar, dark-target, with one view: what `calibrate` learned of the region, or its file.
+    screen_cloud : bool, default True
+        With one view, find and flag patches of thin cloud. Except in dark-target, such pixels take their
+        AOD from their neighbours.
+    scene_wide : bool, default True
+        Over land seen from several views, let mcmc and map first estimate what the whole scene shares: the
+        aerosol's height, its particles' size and refractive index, and the instrument's gains. False keeps
+        the table's values, and mixes the components' reflectances linearly, as the papers do.
+    over : {"all", "land", "water"}, default "all"
+        Which pixels to retrieve. The methods bar and misr-search work only over land.
+    wind_speed : float, optional
+        mcmc, map, dark-target: the wind 10 m above the water, in m/s, which sets its glint and foam.
+        By default the scene's, or 6 where it has none.
+    seed : int, default 0
+        The seed of the random numbers. One seed gives one result on a given kind of processor.
+    threads : int, optional
+        The number of threads, which does not change the result. By default ``OMP_NUM_THREADS`` if it is
+        set, else every core that the process may use.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)`` with the name of a stage, the steps done, and the most
+        steps that the stage can take.
 
-    Three options are for a scene with one view. `priors` is "regional" (they know towns, mixed cells, and
-    where dust is likely), "published" (the papers'), or "auto": regional for "mcmc" and "map" alone.
-    `calibration` is what `calibrate` returned, or its file. `screen_cloud` flags patches of thin cloud.
+    Returns
+    -------
+    xarray.Dataset
+        The result, on the rows ``y`` and columns ``x`` of its pixels, with NaN where nothing was retrieved.
+        It has the coordinates ``latitude``, ``longitude`` and ``time`` if the scene does. The main variables
+        have no unit:
 
-    A scene of several views that is longer than twelve MISR blocks is retrieved in overlapping strips, unless
-    there is `ground` or `save_draws`. Given as a path, it is read in strips too.
+        - ``aod`` and ``aod_sd`` (y, x): the AOD and its standard deviation, at the wavelength in their
+          attribute ``wavelength_nm``, which is 557.54 for MISR and 550 for MODIS and VIIRS.
+        - ``aod_quantile`` (quantile, y, x): the 5, 25, 50, 75 and 95 % quantiles of the AOD.
+        - ``mixing`` (y, x, component): each component's fraction of the AOD.
+        - ``angstrom_exponent``, ``single_scattering_albedo`` and ``fine_fraction`` (y, x): of that mixture.
+        - ``chi_square`` (y, x): the mean squared misfit of the channels, in units of their errors.
+        - ``quality_flag`` (y, x): 0 for a good pixel, or else the sum of 1 (no data), 2 (outside the table),
+          4 (AOD at its bound), 8 (poor fit), 16 (not converged), 32 (thin cloud) and 64 (uneven AOD).
+        - ``surface_type`` (y, x): 0 not retrieved, 1 land, 2 water.
 
-    One `seed` gives one result, whatever the number of `threads`. `progress` is called with a stage's
-    name, the steps done, and the most that the stage can take.
+        The manual's page on file formats lists the variables that each method adds.
+
+    Raises
+    ------
+    InputError
+        If the scene, the table or an option is unusable.
+
+    Warns
+    -----
+    UserWarning
+        If the scene has no usable pixel, or the method stops before it has converged.
+
+    See Also
+    --------
+    open_scene : Read a scene from a satellite's files.
+    save_result : Write the result to a file.
+    batch : Retrieve many scenes.
+
+    Notes
+    -----
+    A scene with several views that is longer than twelve MISR blocks is retrieved in overlapping strips,
+    unless `ground` or `save_draws` is given. If it is given as a path, it is read in strips too.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> scene, truth = pyaod.simulate(shape=(6, 8), noise=0.02)
+    >>> result = pyaod.retrieve(scene, method="map")
+    >>> result["aod"].shape
+    (6, 8)
+    >>> round(float(result["aod"].mean()), 1)
+    0.5
+    >>> result["component"].values.tolist()
+    [1, 2, 3, 6, 8, 14, 19, 21]
     """
     request = make_request(
         Options(

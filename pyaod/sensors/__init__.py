@@ -1,6 +1,8 @@
-"""Everything that depends on the sensor: a folder for each, and a registry that finds them.
+"""What pyaod knows of each sensor, and the means to add another.
 
-docs/sensors.md shows how to add one, here or from another package.
+An `Instrument` states a sensor's bands, errors and look-up table, and how to read its files. Another
+package adds a sensor by naming its `Instrument` in the entry point group ``pyaod.sensors``. The manual's
+page on sensors has a whole example.
 """
 
 from pyaod.sensors._input_file import InputFile

@@ -12,26 +12,92 @@ from pyaod.sensors._registry import builtin_instruments, find_instrument, find_s
 
 @dataclass(frozen=True)
 class Sensor(Recipe):
-    """The description of a table. `rayleigh_depth` is at sea level, by band; AOD is at the reference."""
+    """The description of a look-up table, from which `build_table` computes it.
+
+    `builtin_sensor` gives those of pyaod's own tables, and `read_sensor` reads one from a TOML file.
+
+    Parameters
+    ----------
+    name : str
+        The name of the sensor that the table is for.
+    wavelength : tuple of float
+        The centre of each band in nm, from 250 to 4000.
+    reference_wavelength : float
+        The wavelength at which AOD is stated, in nm.
+    rayleigh_depth : tuple of float
+        The optical depth of the air itself in each band, at 1013.25 hPa.
+    components : tuple of Component
+        The types of aerosol, each with an id of its own.
+    default_components : tuple of int
+        The ids that a retrieval mixes unless it is told otherwise.
+    grid : Grid, optional
+        The nodes of AOD, angles and pressure. By default ``Grid()``.
+
+    Examples
+    --------
+    >>> from pyaod.optics import Sensor, builtin_component
+    >>> components = builtin_component("misr", 2), builtin_component("misr", 6)
+    >>> sensor = Sensor("my-radiometer", (490, 865), 550, (0.156, 0.0155), components, (2, 6))
+    >>> sensor.with_components([6]).default_components
+    (6,)
+    """
 
     def with_components(self, ids: Sequence[int]) -> "Sensor":
-        """The same sensor with other components: its own, or any that is built in for it."""
+        """Return the same description with other components.
+
+        Parameters
+        ----------
+        ids : sequence of int
+            The ids of its own components, or of any that are built in for a sensor of its name.
+
+        Returns
+        -------
+        Sensor
+            A copy with those components, in that order. They also become its default components, unless
+            they include all of the present ones.
+        """
         known = {part.id: part for part in (*_catalogue(self.name), *self.components)}
         find_components(ids, list(known))
         defaults = self.default_components if set(self.default_components) <= set(ids) else tuple(ids)
         return replace(self, components=tuple(known[id_] for id_ in ids), default_components=defaults)
 
     def with_phase_functions(self, path: PathLike) -> "Sensor":
-        """The same sensor, with NASA's phase functions for MISR's dust from a version 22 aerosol file."""
+        """Return the same description with NASA's phase functions for MISR's dust, in place of pyaod's model.
+
+        Parameters
+        ----------
+        path : path
+            Any MISR aerosol file of version 22 (``MISR_AM1_AS_AEROSOL_..._F12_0022.hdf``).
+
+        Returns
+        -------
+        Sensor
+            A copy in which MISR's components 19 to 21 have those phase functions. It must hold one of them.
+        """
         # The table of any sensor may hold that dust, so the file decides who reads it, not the name.
         (update,) = filter(None, (each._extras.with_phase_functions for each in builtin_instruments()))
         return update(self, path)
 
 
 def builtin_sensor(name: str) -> Sensor:
-    """The description of a known sensor's table: "misr", "modis", "viirs", or one that a package adds.
+    """Return the description of the look-up table that comes with a sensor.
 
-    Those of the tables for water are "misr-sea", "modis-sea" and "viirs-sea".
+    Parameters
+    ----------
+    name : str
+        "misr", "modis", "viirs", or a sensor that another package adds. The tables for water are "misr-sea",
+        "modis-sea" and "viirs-sea". Letter case does not matter.
+
+    Returns
+    -------
+    Sensor
+        The bands, components and nodes, for `build_table` or `direct_reflectance`.
+
+    Examples
+    --------
+    >>> from pyaod.optics import builtin_sensor
+    >>> builtin_sensor("modis").wavelength
+    (466.0, 554.0, 645.0, 2113.0)
     """
     if sea := find_sea(name):
         return sea.description
@@ -43,7 +109,27 @@ def builtin_sensor(name: str) -> Sensor:
 
 
 def builtin_component(sensor: str, id_: int) -> Component:
-    """One of MISR's 21 components, or of the five land models of MODIS or VIIRS."""
+    """Return one of the types of aerosol that are built in for a sensor.
+
+    Parameters
+    ----------
+    sensor : str
+        The sensor's name, as for `builtin_sensor`.
+    id_ : int
+        From 1 to 21 for MISR's components, or from 1 to 5 for the land models of MODIS and VIIRS. The ids
+        in the sensor's table for water are accepted too.
+
+    Returns
+    -------
+    Component
+        Its particles and heights.
+
+    Examples
+    --------
+    >>> from pyaod.optics import builtin_component
+    >>> builtin_component("modis", 5).name
+    'dust'
+    """
     return builtin_sensor(sensor).with_components([id_]).components[0]
 
 

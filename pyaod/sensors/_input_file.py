@@ -12,13 +12,35 @@ from pyaod.io._netcdf_groups import attributes_of, open_groups
 
 
 class InputFile:
-    """A file that `open_scene` offers to the `read` of each instrument."""
+    """A file that `pyaod.open_scene` offers to the ``read`` function of each `Instrument`.
+
+    It tells a reader cheaply whether the file is its own.
+
+    Parameters
+    ----------
+    path : path
+        The file, which must exist. It is kept as an attribute, a `pathlib.Path`.
+
+    Attributes
+    ----------
+    name : str
+        The file's name without its folder, for the scene's ``source``.
+    container : str
+        "hdf4", "netcdf4" (for any HDF5), "netcdf3" or "unknown", as the file's first bytes show.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> from pyaod.sensors import InputFile
+    >>> xr.Dataset(attrs={"ShortName": "SKYCAM_L1"}).to_netcdf("picture.nc", engine="h5netcdf")
+    >>> file = InputFile("picture.nc")
+    >>> file.container, file.product
+    ('netcdf4', 'SKYCAM_L1')
+    """
 
     path: Path
     name: str
-    """The file's name without its folder, for the scene's `source`."""
     container: str
-    """One of "hdf4", "netcdf4" (or any HDF5), "netcdf3" or "unknown", from the file's first bytes."""
 
     def __init__(self, path: PathLike, _hdf4_fields: Collection[str] = ()) -> None:
         self.container = identify(path)

@@ -33,23 +33,40 @@ def _are_numbers(values: object, lowest: float = -math.inf, highest: float = mat
 
 @dataclass(frozen=True, kw_only=True)
 class Noise:
-    """An instrument's errors, as standard deviations of reflectance. They include the table's own.
+    """An instrument's errors, as standard deviations of reflectance. They include those of its look-up table.
 
-    A channel is one band seen from one view. Its error is hypot(relative x reflectance, absolute).
+    A channel is one band seen from one view. Its error is ``hypot(relative * reflectance, absolute)``.
     The defaults were chosen for MISR on simulated scenes, except where a source is named.
+
+    Parameters
+    ----------
+    relative : float, default 0.007
+        The part of a channel's error that grows with the reflectance, as a fraction of it.
+    absolute : float, default 0.0005
+        The part that does not, in units of reflectance. It must be above 0.
+    calibration : float, default 0.015
+        The error of a band's gain, as a fraction. All views and all pixels of a scene share it.
+    band_correlation : float, default 0.57
+        The correlation between the errors of one view's bands. Wang et al. (2013) measured the default in
+        their residuals.
+    cell_scatter : tuple of four floats, default (0.003, 0.004, 0.003, 0.012)
+        What the method "bar" takes for a scene's missing ``reflectance_sd``, in blue, green, red and
+        shortwave infrared. The default is the median in real 10 km MODIS granules.
+
+    Examples
+    --------
+    >>> import math
+    >>> from pyaod.sensors import Noise
+    >>> noise = Noise(relative=0.01, calibration=0.02)
+    >>> round(math.hypot(noise.relative * 0.12, noise.absolute), 4)
+    0.0013
     """
 
     relative: float = 0.007
     absolute: float = 0.0005
     calibration: float = 0.015
-    """A band's gain, as a fraction. All views and all pixels of a scene share this error."""
     band_correlation: float = 0.57
-    """Between the errors of one view's bands. Wang et al. (2013) measured the default in their residuals."""
     cell_scatter: tuple[float, float, float, float] = (0.003, 0.004, 0.003, 0.012)
-    """What "bar" takes for a missing `reflectance_sd`, in the four bands of the surface relation.
-
-    The default is the median in real 10 km MODIS granules.
-    """
 
     def __post_init__(self) -> None:
         for name in ("relative", "calibration", "band_correlation"):
@@ -64,17 +81,46 @@ class Noise:
 
 @dataclass(frozen=True, kw_only=True)
 class SurfaceRelation:
-    """How the visible reflectance of dark land follows from that in the shortwave infrared.
+    """How the visible reflectance of dark land follows from its reflectance in the shortwave infrared.
 
-    With the scattering angle A in degrees, and the vegetation index N held within 0.25 to 0.75:
+    Aerosol hardly veils the infrared band, so this tells a sensor with one view how bright the ground is.
+    With the scattering angle A in degrees, and the scene's vegetation index N held within 0.25 to 0.75::
 
-        red = (red_slope + red_slope_per_degree A + red_slope_per_index N) infrared
-              + red_offset + red_offset_per_degree A
-        blue = blue_slope red + blue_offset
+        slope = red_slope + red_slope_per_degree * A + red_slope_per_index * N
+        red = slope * infrared + red_offset + red_offset_per_degree * A
+        blue = blue_slope * red + blue_offset
+
+    Parameters
+    ----------
+    wavelength : tuple of four floats
+        The centres of the blue, green, red and shortwave infrared bands, in nm. A scene's bands must lie
+        within 5 % of them, and it may lack the green one.
+    red_slope : float
+        The rise of the red reflectance with the infrared one, where A and N are 0.
+    blue_slope : float
+        The rise of the blue reflectance with the red one.
+    red_offset : float, default 0
+        The reflectance that is added to red.
+    blue_offset : float, default 0
+        The reflectance that is added to blue.
+    red_slope_per_degree : float, default 0
+        The change of the red slope with each degree of scattering angle.
+    red_slope_per_index : float, default 0
+        The change of the red slope with each unit of the vegetation index.
+    red_offset_per_degree : float, default 0
+        The change of the red offset with each degree of scattering angle.
+
+    Examples
+    --------
+    >>> from pyaod.sensors import SurfaceRelation, instruments
+    >>> relation = SurfaceRelation(wavelength=(440, 520, 690, 1600), red_slope=0.3, blue_slope=0.5)
+    >>> relation.red_offset
+    0.0
+    >>> instruments()["modis"].surface_relation.blue_slope
+    0.49
     """
 
     wavelength: tuple[float, float, float, float]
-    """Of the blue, green, red and shortwave infrared bands, in nm. A scene may lack the green one."""
     red_slope: float
     blue_slope: float
     red_offset: float = 0.0
@@ -102,27 +148,58 @@ class SurfaceRelation:
 
 @dataclass(frozen=True, kw_only=True)
 class Instrument:
-    """A sensor as pyaod knows it: its files, bands, views, errors, pixel size and table."""
+    """A sensor as pyaod knows it: its files, bands, views, errors, pixel size and look-up table.
+
+    To add a sensor, a package names its instrument in the entry point group ``pyaod.sensors``.
+
+    Parameters
+    ----------
+    name : str
+        What its scenes carry as ``sensor``. Letter case does not matter.
+    wavelength : tuple of float
+        The centres of the bands that its scenes hold, in nm.
+    view_angles : tuple of float, default (0.0,)
+        Each view's nominal angle from nadir along the track, in degrees; positive looks forward. Retrievals
+        use the scene's own angles.
+    resolution_km : float, optional
+        The usual size of a result's pixels, in km. Scenes are averaged over 1, 2, 4, 8 or 16 samples a side,
+        whichever comes nearest. By default they keep their own size.
+    noise : Noise, optional
+        Its errors. By default ``Noise()``.
+    surface_relation : SurfaceRelation, optional
+        Predicts the surface from one view; the methods "bar" and "dark-target" need it. Without one, bands
+        within 5 % of MODIS's borrow that sensor's, and any other scene needs three views or a
+        ``surface_reflectance``.
+    table : path, optional
+        The table file that retrievals use by default. Without one, each retrieval must be given a table.
+    description : pyaod.optics.Sensor, optional
+        What `pyaod.build_table` needs to make that table.
+    products : tuple of str, optional
+        The short names of the products that `read` takes, for messages and for finding granules in a folder.
+        ``*`` stands for any text.
+    read : callable, optional
+        Takes an `InputFile` and returns its `pyaod.Scene`, or None if the file is not this sensor's. It
+        raises `pyaod.InputError` for a faulty file of its own. Without it, scenes come from arrays or from
+        scene files.
+
+    Examples
+    --------
+    >>> from pyaod.sensors import Instrument, Noise
+    >>> camera = Instrument(name="SKYCAM", wavelength=(440, 520, 690, 1600), noise=Noise(relative=0.01))
+    >>> camera.view_angles, camera.noise.relative
+    ((0.0,), 0.01)
+    """
 
     name: str
-    """What its scenes carry as `sensor`. Letter case does not matter."""
     wavelength: tuple[float, ...]
-    """The centres of the bands that its scenes hold, in nm."""
     view_angles: tuple[float, ...] = (0.0,)
-    """Each view's nominal angle from nadir along the track, in degrees; positive looks forward."""
     resolution_km: float | None = None
-    """Finer samples are averaged to about this size, unless the user chooses. None keeps a scene's own."""
     noise: Noise = Noise()
     surface_relation: SurfaceRelation | None = None
-    """Without one, a scene needs three views or a `surface_reflectance`."""
     table: PathLike | None = None
-    """The table file that retrievals use by default."""
     description: "Sensor | None" = None
-    """What `build_table` needs to make that table."""
     products: tuple[str, ...] = ()
-    """The names of the products that `read` takes, for messages. `*` stands for any text."""
     read: Callable[[InputFile], Scene | None] | None = None
-    """Returns a file's scene, or None for a file that is not this sensor's."""
     _extras: Extras = field(default_factory=Extras, repr=False)
 
     def __post_init__(self) -> None:

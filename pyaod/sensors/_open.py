@@ -19,9 +19,35 @@ from pyaod.sensors._registry import builtin_instruments, each_instrument, orbit_
 def open_scene(
     path: PathLike | Iterable[PathLike], *, blocks: int | str | Iterable[int] | None = None
 ) -> Scene:
-    """Read a scene file, a Dark Target granule of MODIS or VIIRS, or the files or folder of one MISR orbit.
+    """Read the reflectances that a retrieval needs from a satellite's files, or from a scene file.
 
-    `blocks` chooses consecutive MISR blocks, as 60, "59-61" or range(59, 62).
+    Parameters
+    ----------
+    path : path or iterable of paths
+        A Dark Target granule of MODIS or VIIRS (such as MOD04_L2), a scene file from `Scene.save`, or a file
+        of a sensor that another package adds; each is recognised by its content. For MISR, the files of one
+        orbit (nine cameras and the geometry) or their folder.
+    blocks : int, str or iterable of int, optional
+        For MISR's files, the consecutive blocks to read, from 1 to 180: ``60``, ``"59-61"`` or
+        ``range(59, 62)``. By default all, unless the files hold more than 20; then you must choose.
+
+    Returns
+    -------
+    Scene
+        The reflectances and their geometry.
+
+    Raises
+    ------
+    InputError
+        If a file is missing, damaged or of an unknown kind.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> scene, truth = pyaod.simulate(shape=(2, 3))
+    >>> scene.save("scene.nc")
+    >>> pyaod.open_scene("scene.nc")
+    <Scene MISR (y: 2, x: 3, band: 4, view: 9) from scene.nc>
     """
     paths = _list_paths(path)
     first = paths[0]

@@ -29,7 +29,22 @@ class Relation(NamedTuple):
 
 
 def instruments() -> dict[str, Instrument]:
-    """Every known instrument by its name in lower case: the built-in ones, then those of other packages."""
+    """Return every sensor that pyaod knows.
+
+    Returns
+    -------
+    dict of str to Instrument
+        The instruments by their names in lower case: the built-in ones, then those that other packages add.
+        A package that fails to load, or takes a name that is in use, is left out with a warning.
+
+    Examples
+    --------
+    >>> from pyaod.sensors import instruments
+    >>> list(instruments())[:3]
+    ['misr', 'modis', 'viirs']
+    >>> len(instruments()["misr"].view_angles)
+    9
+    """
     return {instrument.name.lower(): instrument for instrument in each_instrument()}
 
 

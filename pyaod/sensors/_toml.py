@@ -78,7 +78,34 @@ class _Section:
 
 
 def read_sensor(path: str | os.PathLike[str]) -> Sensor:
-    """Read and check a TOML description of a table; docs/tables.md gives the keys."""
+    """Read and check the description of a look-up table from a TOML file.
+
+    Parameters
+    ----------
+    path : path
+        The file. Its keys are the parameters of `Sensor`, with the sections ``[grid]``, ``[[component]]`` and
+        ``[[component.mode]]`` for `Grid`, `Component` and `Mode`. ``based_on`` names a built-in sensor that
+        supplies what is left out. The manual's page on look-up tables lists every key.
+
+    Returns
+    -------
+    Sensor
+        The description, for `build_table`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from pyaod.optics import read_sensor
+    >>> _ = Path("mine.toml").write_text('''
+    ... name = "my-radiometer"
+    ... wavelength = [490, 670, 865]
+    ... [[component]]
+    ... builtin = "misr:8"
+    ... ''')
+    >>> sensor = read_sensor("mine.toml")
+    >>> sensor.wavelength, sensor.default_components
+    ((490.0, 670.0, 865.0), (8,))
+    """
     with _naming(os.fspath(path)):
         entries = read_toml(path)
         require(entries, "the file is empty")

@@ -43,15 +43,53 @@ def simulate(
     wind: Wind | None = None,
     seed: int = 0,
 ) -> tuple[Scene, xr.Dataset]:
-    """Simulate a MISR scene of 4.4 km pixels over a black surface, and return it with its truth.
+    """Simulate a MISR scene, over a black surface or over land, and return it with its true aerosol.
 
-    AOD is a Gaussian Markov random field of precision `kappa`, and mixing is Dirichlet with `alpha`:
-    by default (0.8, 0.4, 0.2, 0.2, ...). `noise` is a fraction of each channel's mean reflectance: 0.1.
+    The AOD is a random field in which neighbouring pixels are alike (a Gaussian Markov random field), and
+    each pixel's mixture is drawn from a Dirichlet distribution. The defaults are the setting of the
+    simulation study of Wang et al. (2013).
 
-    With `land` ("vegetation", "urban", "desert" or "uniform") the scene has 4 x 4 samples of 1.1 km for
-    each pixel of `shape`, clouds, calibration errors, and a surface that it does not declare. Its
-    components then mix as they do in the air, not linearly. The default `alpha` is 30 times as large, and
-    the default `noise` 0.005. A `wind` draws the field out along it.
+    Parameters
+    ----------
+    shape : (int, int), default (32, 128)
+        The rows and columns of 4.4 km pixels. The default is one MISR block.
+    components : sequence of int, default (2, 6, 8, 19)
+        The ids of the components to mix, from those of the MISR table: 1, 2, 3, 6, 8, 14, 19 and 21.
+    kappa : float, default 100
+        The precision (inverse variance) of the differences in AOD between neighbours. Larger is smoother.
+    alpha : sequence of float, optional
+        The Dirichlet parameter of each component. The mean fractions are proportional to them, and larger
+        values make the pixels more alike. By default (0.8, 0.4, 0.2, 0.2, ...), or 30 times that with `land`.
+    mean_aod : float, default 0.5
+        The mean AOD at 557.54 nm. Values outside the table's range, 0 to 6, are clipped.
+    noise : float, optional
+        The standard deviation of the noise, as a fraction of the mean reflectance in each band and view.
+        By default 0.1, or 0.005 with `land`.
+    land : {"vegetation", "urban", "desert", "uniform"}, optional
+        The kind of land. The scene then has 4 x 4 samples of 1.1 km for each pixel, clouds, errors of
+        calibration, and a surface that it does not declare. Light then passes through the true mixture,
+        where otherwise the components' reflectances are mixed linearly. By default the surface is black.
+    wind : Wind, optional
+        Draws the AOD out along a wind, which must state its anisotropy.
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    scene : Scene
+        The reflectances, in MISR's four bands and nine views.
+    truth : xarray.Dataset
+        The true ``aod`` (y, x) and ``mixing`` (y, x, component) on the 4.4 km pixels, with ``kappa`` and
+        ``alpha`` (component).
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> scene, truth = pyaod.simulate(shape=(6, 8), mean_aod=0.4)
+    >>> scene
+    <Scene MISR (y: 6, x: 8, band: 4, view: 9) from simulated>
+    >>> round(float(truth["aod"].mean()), 2)
+    0.4
     """
     require_ids(components)
     if wind is not None and not isinstance(wind, Wind):

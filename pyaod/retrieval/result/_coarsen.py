@@ -20,10 +20,34 @@ _FITTED = [name for name, (dimensions, _) in SCENE_WIDE.items() if "y" in dimens
 
 
 def coarsen_result(result: xr.Dataset, resolution: float = 17.6, *, min_share: float = 0.25) -> xr.Dataset:
-    """Average the retrieved pixels in cells of `resolution` km that have at least `min_share` of them.
+    """Average a result into larger cells.
 
-    With saved draws the uncertainty is the mean's own. Without, errors within a cell are taken as wholly
-    shared, which is an upper bound.
+    If the result holds draws (see ``save_draws`` in `retrieve`), they give the uncertainty of each cell's
+    mean. Otherwise the errors within a cell are taken as wholly shared, which is an upper bound.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What `retrieve` or `open_result` returned. It needs the attribute ``pixel_size_km``.
+    resolution : float, default 17.6
+        The size of a cell in km: 1, 2, 4, 8 or 16 times that of the result's pixels.
+    min_share : float, default 0.25
+        The share of a cell's pixels, from 0 to 1, that must have been retrieved for it to get a value.
+
+    Returns
+    -------
+    xarray.Dataset
+        A result on the larger cells, with ``n_pixels`` (y, x), the number of retrieved pixels in each.
+        The mixing, fine fraction, Angstrom exponent and albedo are weighted by AOD, and a cell has the flags
+        of all the pixels that it averages. Maps that cannot be averaged, such as ``aod_rhat``, are left out.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> scene, truth = pyaod.simulate(shape=(4, 8), noise=0.02)
+    >>> coarse = pyaod.coarsen_result(pyaod.retrieve(scene, method="map"), 17.6)
+    >>> coarse["n_pixels"].values.tolist()
+    [[16, 16]]
     """
     require_maps("a result", result, "aod")
     require_number("min_share", min_share, 0, 1)

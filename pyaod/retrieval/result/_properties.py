@@ -28,9 +28,37 @@ _LOADINGS = 0.25, 0.5, 1.0, 2.0
 def aerosol_properties(
     result: xr.Dataset, *, table: TableLike | None = None, sensor: SensorLike | None = None
 ) -> xr.Dataset:
-    """The mixture's AOD and albedo by band, Angstrom exponent, and fine and non-spherical shares of AOD.
+    """Derive the spectra and the kinds of particle that follow from a result's AOD and mixing.
 
-    A result from a table of one's own needs that `table`, and the `sensor` that describes its components.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What `retrieve` or `open_result` returned.
+    table : Table, str or path, optional
+        The look-up table of the retrieval. By default the one that the result names, so give it only if
+        that is a table of your own which cannot be opened by that name.
+    sensor : Sensor or path, optional
+        The description of that table, or its TOML file. It is needed only for components of your own.
+
+    Returns
+    -------
+    xarray.Dataset
+        On the result's pixels, with the coordinate ``wavelength`` (band) in nm. No variable has a unit.
+
+        - ``spectral_aod`` and ``spectral_single_scattering_albedo`` (y, x, band).
+        - ``angstrom_exponent`` (y, x): fitted to the bands below 1100 nm.
+        - ``fine_fraction`` (y, x): the share of the AOD in components whose own exponent is above 0.75.
+        - ``nonspherical_fraction`` (y, x): the share of the AOD in components that are not spheres.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> scene, truth = pyaod.simulate(shape=(6, 8), noise=0.02)
+    >>> properties = pyaod.aerosol_properties(pyaod.retrieve(scene, method="map"))
+    >>> properties["spectral_aod"].shape
+    (6, 8, 4)
+    >>> properties["wavelength"].values.tolist()
+    [446.34, 557.54, 671.75, 866.51]
     """
     aod, mixing = _aerosol(result)
     known, changes = np.isfinite(aod), _changes(result)
@@ -86,11 +114,33 @@ def aerosol_properties(
 def size_distribution(
     result: xr.Dataset, radius: ArrayLike | None = None, *, sensor: SensorLike | None = None
 ) -> xr.DataArray:
-    """The column's volume of particles, dV/dln(r) in um3/um2, on (y, x, radius).
+    """Derive the volume of particles in the column by radius, dV/dln(r), from a result's AOD and mixing.
 
-    `radius` is in um: by default AERONET's 22 radii from 0.05 to 15. Other components than MISR's need the
-    `tables` extra, and those of a table of one's own the `sensor` that describes them. Fitted changes of
-    the particles are taken at their median over the scene.
+    If the retrieval also fitted the particles' size and refractive index, those changes are taken at their
+    median over the scene. They, and any components other than MISR's, need the ``tables`` extra.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What `retrieve` or `open_result` returned.
+    radius : array_like of shape (radius,), optional
+        The radii in um. By default AERONET's 22 radii, from 0.05 to 15.
+    sensor : Sensor or path, optional
+        The description of the retrieval's table, or its TOML file. It is needed only for components of
+        your own.
+
+    Returns
+    -------
+    xarray.DataArray of shape (y, x, radius)
+        dV/dln(r), in um3 of particles per um2 of ground.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> scene, truth = pyaod.simulate(shape=(6, 8), noise=0.02)
+    >>> volume = pyaod.size_distribution(pyaod.retrieve(scene, method="map"))
+    >>> volume.shape, volume.attrs["units"]
+    ((6, 8, 22), 'um3 um-2')
     """
     aod, mixing = _aerosol(result)
     radii = np.geomspace(0.05, 15, 22) if radius is None else np.atleast_1d(np.asarray(radius, dtype=float))

@@ -19,9 +19,26 @@ _N_COMPONENTS = 21
 
 
 def read_misr_aod(path: PathLike) -> xr.Dataset:
-    """NASA's AOD with latitude, longitude and time on (y, x), from a version 22 or 23 aerosol file.
+    """Read NASA's own AOD from a MISR aerosol file, on the file's grid.
 
-    `wavelength_nm`, an attribute of the dataset and of `aod`, is 557.54 or 550.
+    Parameters
+    ----------
+    path : path
+        A file of the product MISR_AM1_AS_AEROSOL, in version 22 (HDF4) or 23 (netCDF-4).
+
+    Returns
+    -------
+    xarray.Dataset
+        ``aod`` (y, x), which is NaN where NASA retrieved none, with the coordinates ``latitude`` and
+        ``longitude`` in degrees and ``time`` in UTC. The attributes ``wavelength_nm`` and ``pixel_size_km``
+        are 557.54 and 17.6 for version 22, and 550 and 4.4 for version 23.
+
+    Examples
+    --------
+    This needs NASA's file in the current folder:
+
+    >>> from pyaod.io import read_misr_aod
+    >>> nasa = read_misr_aod("MISR_AM1_AS_AEROSOL_P117_O058421_F12_0022.hdf")  # doctest: +SKIP
     """
     granule = _aerosol_granule(path)
     if granule.version == V22:

@@ -56,11 +56,44 @@ def build_surface_prior(
     progress: Callable[[str, int, int], None] | None = None,
     on_error: OnError | None = None,
 ) -> list[int]:
-    """Write BAR's surface prior from MCD43C3 files, and return the months that it holds.
+    """Make a monthly climatology of the surface from MODIS's MCD43C3 albedo, and write it for `pyaod.Bar`.
 
-    A month has the mean and standard deviation of the blue-sky albedo (half black-sky, half white-sky) over
-    the files within 45 days of its 15th, in any year. By default every month that has such a file is made.
-    `on_error` is as for `extract`.
+    Each month holds the mean and standard deviation of the blue-sky albedo (half black-sky, half white-sky)
+    at 466, 554, 645 and 2113 nm, over the files within 45 days of its 15th in any year.
+
+    Parameters
+    ----------
+    paths : path or iterable of paths
+        MCD43C3 files in HDF4, at most one for a day.
+    output : path
+        The netCDF-4 file to write. It serves MODIS's bands only.
+    months : sequence of int, optional
+        The months to make, from 1 to 12. By default every month that has a file within 45 days.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)`` with the name of a stage, the steps done, and the most
+        steps that the stage can take.
+    on_error : callable, optional
+        Called with the `InputError` of each file that cannot be read, which is then skipped. By default
+        that error is raised, as it also is if no file can be read.
+
+    Returns
+    -------
+    list of int
+        The months that the file holds.
+
+    Examples
+    --------
+    A made-up file for 15 July, on a coarse global grid:
+
+    >>> import numpy as np
+    >>> from pyhdf.SD import SD, SDC
+    >>> from pyaod.retrieval import build_surface_prior
+    >>> file = SD("MCD43C3.A2014196.061.hdf", SDC.WRITE | SDC.CREATE)
+    >>> for name in [f"Albedo_{sky}_Band{band}" for sky in ("BSA", "WSA") for band in (1, 3, 4, 7)]:
+    ...     file.create(name, SDC.INT16, (18, 36))[:] = np.full((18, 36), 80, np.int16)
+    >>> file.end()
+    >>> build_surface_prior("MCD43C3.A2014196.061.hdf", "surface.nc")
+    [6, 7, 8]
     """
     files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not files:

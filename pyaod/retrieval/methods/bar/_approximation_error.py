@@ -45,11 +45,71 @@ def build_approximation_error(
     progress: Progress | None = None,
     on_error: OnError | None = None,
 ) -> pd.DataFrame:
-    """Write BAR's approximation error by region and month, and return the number of matches in each.
+    """Estimate the error of BAR's model by region and month, and write it for `pyaod.Bar`.
 
-    `aeronet` holds rows from `read_aeronet`, at 550 nm. The error is the observed ln(1 + reflectance) less
-    that modelled from AERONET's aerosol, so it holds only with the same `surface_prior` and `table`.
-    A region and month with fewer than `min_matches` is left out of the file. `on_error` is as for `extract`.
+    The error is the observed ln(1 + reflectance) less that modelled from the aerosol that AERONET measured
+    (Lipponen et al. 2018, appendix B). It holds only for retrievals with the same `surface_prior` and
+    `table`. A scene matches a site if it has three usable pixels within 25 km of it, and the site has two
+    records within 30 minutes.
+
+    Parameters
+    ----------
+    scenes : iterable of Scene or path
+        Granules of MODIS or VIIRS, with latitude, longitude and time.
+    aeronet : pandas.DataFrame
+        Rows from `pyaod.read_aeronet` at 550 nm, with the columns ``site``, ``time``, ``latitude``,
+        ``longitude``, ``aod`` and ``angstrom_exponent``.
+    output : path
+        The JSON file to write. It holds the error's median and covariance over the four bands.
+    surface_prior : path, optional
+        A file from `build_surface_prior`. By default the scene's ``surface_reflectance`` if it has one, or
+        else the surface that the shortwave infrared band predicts.
+    table : Table, str or path, default "modis"
+        The look-up table. Give "viirs" for that sensor's granules.
+    min_matches : int, default 20
+        A region and month with fewer matches is left out of the file. It must be at least 5.
+    progress : callable, optional
+        Called as ``progress(stage, done, total)`` with the name of a stage, the steps done, and the most
+        steps that the stage can take.
+    on_error : callable, optional
+        Called with the `InputError` of each file that cannot be read, which is then skipped. By default
+        that error is raised, as it also is if no file can be read.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each region and month that has a match, with the columns ``region``, ``month``,
+        ``matches`` (their number) and ``written`` (whether it is in the file).
+
+    Raises
+    ------
+    InputError
+        If no region and month has `min_matches` matches.
+
+    Examples
+    --------
+    Five made-up overpasses of one site:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyaod
+    >>> times = pd.date_range("2020-07-01 15:00", periods=5)
+    >>> scenes = [
+    ...     pyaod.Scene(
+    ...         reflectance=np.tile([[0.12], [0.09], [0.06], [0.10]], (2, 2, 1, 1)),
+    ...         wavelength=[466, 554, 645, 2113], sensor="MODIS", pixel_size_km=10,
+    ...         solar_zenith=30, view_zenith=20, relative_azimuth=120,
+    ...         latitude=[[42.0], [42.1]], longitude=[-72.0, -71.9], time=time,
+    ...     )
+    ...     for time in times
+    ... ]
+    >>> aeronet = pd.DataFrame({"time": times.repeat(2), "aod": np.linspace(0.3, 0.5, 10)}).assign(
+    ...     site="Example", latitude=42.0, longitude=-72.0, angstrom_exponent=1.5
+    ... )
+    >>> counts = pyaod.retrieval.build_approximation_error(scenes, aeronet, "error.json", min_matches=5)
+    >>> counts[["month", "matches", "written"]]
+       month  matches  written
+    0      7        5     True
     """
     if not isinstance(min_matches, Integral) or min_matches < _FEWEST_MATCHES:
         raise InputError(

@@ -17,10 +17,63 @@ _LEAST_NUGGET_SHARE = 1e-3
 
 @dataclass(frozen=True, kw_only=True)
 class Bar:
-    """Options of the method "bar".
+    """The priors and errors of the method "bar". Pass it to `retrieve` as ``bar``.
 
-    The covariance of ln(1 + AOD), and that of the fine fraction, is
-    nugget + sill exp(-3 (distance / range_km) ** power). The defaults are Table 1 of Lipponen et al. (2018).
+    BAR is the Bayesian Aerosol Retrieval of Lipponen et al. (2018). Its priors tie nearby pixels together
+    in two fields: ln(1 + AOD), and the fraction of the AOD that is due to fine particles. In each field,
+    two pixels that are d km apart have the covariance::
+
+        sill * exp(-3 * (d / range_km) ** power)
+
+    and a pixel's own variance is ``nugget + sill``. A nugget under 0.1 % of the sill is raised to that.
+    The defaults of these eight numbers are the paper's Table 1.
+
+    Parameters
+    ----------
+    aod_range_km : float, default 50
+        The distance in km at which the covariance of ln(1 + AOD) has fallen to 5 % of the sill.
+    aod_nugget : float, default 0.0025
+        The variance of ln(1 + AOD) that a pixel shares with no other.
+    aod_sill : float, default 0.1
+        The variance of ln(1 + AOD) that nearby pixels share.
+    aod_power : float, default 1.5
+        The exponent for ln(1 + AOD), above 0 and at most 2. A larger one gives a smoother field.
+    fine_range_km : float, default 50
+        The range of the fine fraction, in km.
+    fine_nugget : float, default 0.01
+        The nugget of the fine fraction.
+    fine_sill : float, default 0.25
+        The sill of the fine fraction.
+    fine_power : float, default 1.5
+        The exponent for the fine fraction.
+    spatial : bool, default True
+        False keeps the variances, and makes the pixels independent.
+    aod_prior : float or path, default 0.15
+        The expected AOD at 550 nm: a number, or a gridded monthly climatology such as MAC-v2. Write
+        "FILE:VARIABLE" to name the variable.
+    fine_prior : float or path, default 0.6
+        The expected fine fraction, likewise. With regional priors, the default depends on region and season.
+    surface_prior : path, optional
+        A file from `pyaod.retrieval.build_surface_prior`. By default the scene's ``surface_reflectance``
+        if it has one, or else the surface that the shortwave infrared band predicts.
+    approximation_error : bool or path, default True
+        The error of the model's reflectances. True is the built-in one: 1.5 % in each band, and 1.5 % common
+        to all bands. False is none. A path names a JSON file of errors by region and month, as from
+        `pyaod.retrieval.build_approximation_error`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pyaod
+    >>> scene = pyaod.Scene(
+    ...     reflectance=np.tile([[0.12], [0.09], [0.06], [0.10]], (2, 2, 1, 1)),
+    ...     wavelength=[466, 554, 645, 2113], sensor="MODIS", pixel_size_km=10,
+    ...     solar_zenith=30, view_zenith=20, relative_azimuth=120,
+    ... )
+    >>> options = pyaod.Bar(aod_prior=0.3, aod_range_km=80)
+    >>> result = pyaod.retrieve(scene, method="bar", bar=options)
+    >>> result["surface_reflectance"].dims
+    ('y', 'x', 'band')
     """
 
     aod_range_km: float = 50.0
@@ -32,15 +85,10 @@ class Bar:
     fine_sill: float = 0.25
     fine_power: float = 1.5
     spatial: bool = True
-    """False keeps the variances, and makes the cells independent."""
     aod_prior: float | PathLike = 0.15
-    """The expected AOD at 550 nm: a number, or a gridded monthly climatology such as MAC-v2."""
     fine_prior: float | PathLike = 0.6
-    """The expected fine fraction, likewise."""
     surface_prior: PathLike | None = None
-    """A file from `build_surface_prior`. Without one: the scene's own surface, else the 2.1 um relation."""
     approximation_error: bool | PathLike = True
-    """A JSON file of errors by region and month; True for the built-in error; False for none."""
 
     def __post_init__(self) -> None:
         for field in ("aod", "fine"):
