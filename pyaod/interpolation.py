@@ -1,5 +1,7 @@
 """Multilinear interpolation on a rectilinear grid."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

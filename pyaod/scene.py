@@ -1,5 +1,7 @@
 """The Scene: what every reader returns and every solver takes."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -211,7 +213,7 @@ class Scene:
         )
 
     @classmethod
-    def from_dataset(cls, dataset: xr.Dataset, *, source: str | None = None) -> "Scene":
+    def from_dataset(cls, dataset: xr.Dataset, *, source: str | None = None) -> Scene:
         """Build a scene from a dataset in the layout of a scene file.
 
         Parameters

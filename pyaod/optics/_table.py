@@ -1,5 +1,7 @@
 """Look-up tables of the atmosphere, and reading them at any geometry."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -192,7 +194,7 @@ class Table:
             lines.append(f"{id_:>3}  {row(ratio, '.3f')} | {row(albedo, '.3f')}  {name}")
         return "\n".join(lines)
 
-    def select(self, components: Sequence[int] | None = None, wavelength: ArrayLike | None = None) -> "Table":
+    def select(self, components: Sequence[int] | None = None, wavelength: ArrayLike | None = None) -> Table:
         """Return a table of some of the components and bands, in the order given.
 
         Parameters
@@ -262,7 +264,7 @@ class Table:
         return axes, _table_file.unpack(glint), _table_file.unpack(self._dataset["direct_depth"])
 
     @cached_property
-    def _variants(self) -> dict[Variant, "Table"]:
+    def _variants(self) -> dict[Variant, Table]:
         """Coarse tables of the components with one quantity changed, the unchanged ones first; maybe none."""
         tables = {
             variant: Table(dataset, f"{self.name}, variant {variant.quantity} {variant.value:g}")

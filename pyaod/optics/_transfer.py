@@ -1,5 +1,7 @@
 """Direct polarised radiative transfer through a mixture of components, with no table."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 

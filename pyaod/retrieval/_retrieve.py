@@ -1,5 +1,7 @@
 """Takes a scene through a method to a result."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Sequence
