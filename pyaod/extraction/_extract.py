@@ -50,45 +50,106 @@ def extract(
     progress: Progress | None = None,
     on_error: OnError | None = None,
 ) -> pd.DataFrame:
-    """The mean AOD around each site, or over each region, for each overpass or period.
+    """Make a time series of the mean AOD around each site, or over each region.
+
+    There is a value for each overpass of a satellite, or for each `period`. Every pixel weighs the same.
+    Granules (the files that an orbit is cut into) make one overpass where they abut, and a file that is given
+    twice counts once. Sites that get no value are listed in a warning.
 
     Parameters
     ----------
     sources : path, xarray.Dataset or pandas.DataFrame, or several
-        Anything that `read_aod` reads; a folder will do.
-    sites : path, pandas.DataFrame, (latitude, longitude), or a mapping of names to such pairs
-        A table of site, latitude and longitude; an AERONET file; or GeoJSON or a shapefile.
-    radius_km : float, default 25
-        Take the pixels whose centres are this near a site.
+        Maps of AOD or tables of pixels: anything that `pyaod.io.read_aod` reads. A folder, an archive or a
+        pattern such as `"MOD04_L2.*.hdf"` stands for its files.
+    sites : path, pandas.DataFrame, mapping or sequence
+        Where to extract, in degrees. It is one of these:
+
+        - a pair (latitude, longitude), a list of pairs, or a mapping of names to pairs;
+        - a table or its file, with the columns site, latitude and longitude; an AERONET file will do;
+        - GeoJSON or a shapefile, which need the extra `geo`. Its points are sites, and its polygons are
+          regions, each of which takes the pixels whose centres it holds.
+
+    radius_km : float, optional
+        Take the pixels whose centres are within this many km of a site, up to 2000. It is 25 km unless
+        `window`, `nearest` or regions choose the pixels. Give at most one of these.
     window : int, optional
-        Take instead this many pixels each way, around the one that holds the site. It is odd.
+        Take a square of `window` x `window` pixels, centred on the one that holds the site. It is odd, and at
+        most 201. A table of pixels has no rows and columns, and so no window above 1.
     nearest : bool, default False
-        Take instead only the pixel that holds the site.
+        Take only the pixel that holds the site. If that has no value, no neighbour stands in.
     variable : str, optional
-        Default: the product's usual AOD.
+        The variable, band or column to read. By default it is the product's usual AOD.
     period : str, optional
-        "day", "week", "month", "season", "year", "all", or a length such as "8D". Default: each overpass.
+        The period to average over: "day", "week", "month", "season" (December to February, and so on),
+        "year", "all", or a length such as "3h" or "16D". These are in UTC; "solar-day", "solar-month" and so
+        on are in local solar time. By default each overpass has its own row.
     min_count : int, default 1
-        Leave out the overpasses with fewer pixels.
+        Leave out the overpasses that have fewer pixels than this.
     best_quality : bool, default False
-        Use only the pixels that the product's maker recommends.
-    subset : Subset, optional
-        The dates and months to use.
+        Use only the pixels that the product's maker recommends. Of pyaod's own results, those are the pixels
+        with no `quality_flag`. A source that has no flag keeps every pixel, with a warning.
+    subset : pyaod.fusion.Subset, optional
+        The dates and months to use. By default all are used.
     name_field : str, optional
-        The column or property that names the sites.
-    table_format : TableFormat, optional
-    hints : Hints, optional
-        What the sources do not say about themselves.
+        The column of `sites`, or the property of its shapes, that holds the names. By default a usual one,
+        such as `site`, is looked for.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
+    hints : pyaod.io.Hints, optional
+        What the sources do not say about themselves, such as their wavelength or scale.
     progress : callable, optional
-        Called with the stage, the files done and their number.
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
     on_error : callable, optional
-        Is given the InputError of each file that cannot be read, which is then skipped.
+        Called with the `InputError` of each file that cannot be read, which is then skipped. By default the
+        error is raised. It is raised too if no file can be read.
 
     Returns
     -------
     pandas.DataFrame
-        site, time (UTC), latitude, longitude, aod, aod_sd and count (of pixels). Where they are needed, there
-        follow time_end (of periods), wavelength (if not 550 nm) and product (if several).
+        A row for each site and overpass or period, with these columns:
+
+        - `site`, and its `latitude` and `longitude` in degrees;
+        - `time`: that of the overpass in UTC, or the start of the period;
+        - `aod` and `aod_sd`: the mean, and the standard deviation of its error;
+        - `count`: the number of pixels in the mean;
+        - only where they are needed, `time_end` (the end of the period), `wavelength` (in nm, if not 550) and
+          `product` (if there are several).
+
+    Notes
+    -----
+    Neighbouring pixels share their errors, so an overpass's `aod_sd` is the mean of its pixels' standard
+    deviations, and does not shrink with `count`. If the source has none, it is the maker's expected error
+    over land, or else 0.05 + 0.15 AOD, with a warning. A period's `aod_sd` takes the errors of its overpasses
+    to have a correlation of 0.6. It leaves out the error of missing the cloudy days.
+
+    Examples
+    --------
+    With files, a call is `extract("granules/", "sites.csv", period="month")`. Here two made-up maps of 3 x 3
+    pixels stand in for the granules.
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> import pyaod
+    >>> maps = xr.Dataset(
+    ...     {"aod_550": (("time", "lat", "lon"), np.linspace(0.1, 0.5, 18).reshape(2, 3, 3))},
+    ...     {
+    ...         "time": np.array(["2024-03-01T05:20", "2024-03-02T06:05"], "datetime64[ns]"),
+    ...         "lat": [26.4, 26.5, 26.6],
+    ...         "lon": [80.1, 80.2, 80.3],
+    ...     },
+    ... )
+    >>> maps["aod_550_sd"] = xr.full_like(maps["aod_550"], 0.05)
+    >>> sites = {"Kanpur": (26.51, 80.23)}
+    >>> series = pyaod.extract(maps, sites)
+    >>> print(series.round({"aod": 3, "aod_sd": 3}))
+         site                time  latitude  longitude    aod  aod_sd  count
+    0  Kanpur 2024-03-01 05:20:00     26.51      80.23  0.194    0.05      9
+    1  Kanpur 2024-03-02 06:05:00     26.51      80.23  0.406    0.05      9
+    >>> monthly = pyaod.extract(maps, sites, nearest=True, period="month")
+    >>> print(monthly[["time", "time_end", "aod", "count"]].round({"aod": 3}))
+            time   time_end  aod  count
+    0 2024-03-01 2024-04-01  0.3      2
     """
     subset, form = subset or Subset(), table_format or TableFormat()
     length = None if period is None else parse_period(period)

@@ -1,4 +1,12 @@
-"""Variograms, kriging, and the fusion of ground stations with satellites (Chatterjee et al. 2010)."""
+"""Variograms, kriging, and the fusion of ground stations with satellites (Chatterjee et al. 2010).
+
+Three functions work on files and tables: `fuse` joins stations and satellites into one map, `grid_aod`
+averages pixels on a grid, and `cycle_variograms` measures how AOD decorrelates with distance and time. `save`
+writes what they make.
+
+The steps are also offered for plain arrays. `variogram`, `fit_variogram` and `fit_covariance` lead to a
+`Covariance`, with which `Kriging` and `krige_nearest` estimate values between stations.
+"""
 
 from pyaod.fusion._binning import grid_aod
 from pyaod.fusion._covariance import Covariance

@@ -41,23 +41,49 @@ def grid_aod(
     progress: Progress | None = None,
     on_error: OnError | None = None,
 ) -> xr.Dataset:
-    """Each satellite's mean AOD, and its `_count` of pixels, on (time, latitude, longitude).
+    """Average satellites' pixels in the cells of a regular grid of latitude and longitude, for each period.
 
-    A pixel counts in the cell that holds its centre, and in any cell that it covers and that holds no centre
-    of its map. Periods with no pixel are left out. Sources with no time give one map, with no time axis.
+    A pixel counts in the cell that holds its centre. By default it also counts in any cell whose middle it
+    covers and that holds no centre of the same map, so cells finer than the pixels leave no holes.
 
     Parameters
     ----------
-    gridding : Gridding
+    gridding : pyaod.Gridding
+        The satellites' files, and the cells' size and bounds.
     period : str, default "7D"
-        "day", "week", "month", "season", "year", "all", or a length such as "3h" or "16D".
-    subset : Subset, optional
-        The dates and months to use.
-    table_format : TableFormat, optional
+        The period to average over: "day", "week", "month", "season" (December to February, and so on),
+        "year", "all", or a length such as "3h" or "16D". These are in UTC; "solar-day", "solar-month" and so
+        on are in local solar time. Days and weeks count from the start of `subset`, or else from the first
+        date.
+    subset : pyaod.fusion.Subset, optional
+        The dates and months to use. By default all are used.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
     progress : callable, optional
-        Called with the stage, the files done and their number.
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
     on_error : callable, optional
-        Is given the InputError of each file that cannot be read, which is then skipped.
+        Called with the `InputError` of each file that cannot be read, which is then skipped. By default the
+        error is raised. It is raised too if no file can be read.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each satellite, its mean AOD under its own name and its number of pixels as `<name>_count`, on
+        (time, latitude, longitude). A cell with too few pixels is NaN. `time` is each period's start, and
+        `time_bounds` its start and end. Periods with no pixel are left out, and sources with no time give one
+        map with no time axis. `pyaod.fusion.save` writes it, and `fuse` takes it as a `grid`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pyaod
+    >>> pixels = pd.DataFrame({"latitude": 26.5, "longitude": [80.1, 80.3, 80.7], "aod": [0.2, 0.4, 0.5]})
+    >>> pixels["time"] = pd.Timestamp("2024-03-01 05:20")
+    >>> gridding = pyaod.Gridding(satellites={"modis": pixels}, cell_size=0.5)
+    >>> grid = pyaod.grid_aod(gridding, "month")
+    >>> print(grid["modis"].values.round(2), grid["modis_count"].values)
+    [[[0.3 0.5]]] [[[2 1]]]
     """
     subset = subset or Subset()
     if not gridding.satellites:

@@ -26,10 +26,35 @@ class KernelModel(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Covariance:
-    """sill x shape(h / range_parameter) at a distance h > 0, and sill + nugget at 0.
+    """A model of how the covariance of two values falls with the distance between them.
 
-    The shape at s is exp(-s), 1 - 1.5 s + 0.5 s^3 up to s = 1 (spherical), or exp(-s^power).
-    Distances are in km, or in the units of planar coordinates.
+    At a distance h above 0 the covariance is `sill * shape(h / range_parameter)`, and at 0 it is
+    `sill + nugget`. Call the model with an array of distances to get the covariances. Distances are in km, or
+    in the unit of planar coordinates.
+
+    Parameters
+    ----------
+    sill : float
+        The variance that is correlated in space, in the square of the values' unit.
+    range_parameter : float
+        The scale of distance, in km. The correlation lasts to about `practical_range`.
+    nugget : float, default 0
+        The variance that even the closest neighbours do not share, in the unit of `sill`.
+    model : {"exponential", "spherical", "powered-exponential"}, default "exponential"
+        The shape at a scaled distance s: `exp(-s)`; `1 - 1.5 s + 0.5 s**3` up to s = 1, and 0 beyond; or
+        `exp(-s**power)`.
+    power : float, default 1
+        The power of the powered exponential, above 0 and at most 2. Above 1, kriging on the Earth measures
+        chords, because the model is not a valid covariance on arcs.
+
+    Examples
+    --------
+    >>> from pyaod.fusion import Covariance
+    >>> covariance = Covariance(sill=0.01, range_parameter=100, nugget=0.002)
+    >>> print(covariance([0, 100, 300]).round(4))
+    [0.012  0.0037 0.0005]
+    >>> covariance.practical_range
+    300.0
     """
 
     sill: float
@@ -54,19 +79,44 @@ class Covariance:
 
     @property
     def variance(self) -> float:
+        """The covariance at distance 0: the sill plus the nugget."""
         return self.sill + self.nugget
 
     @property
     def practical_range(self) -> float:
-        """Where the shape has fallen to exp(-3), about 5 %; for the spherical model, to 0."""
+        """The distance at which the shape has fallen to exp(-3), about 5 %; for the spherical model, to 0."""
         return self.range_parameter * (1 if self.model == "spherical" else 3 ** (1 / self.power))
 
     def __call__(self, distance: ArrayLike) -> np.ndarray:
+        """Return the covariance of two values that are some distance apart.
+
+        Parameters
+        ----------
+        distance : array_like
+            In km, or in the unit of planar coordinates. It may have any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            The covariances, in the shape of `distance`.
+        """
         distance = np.asarray(distance, np.float64)
         correlated = self.sill * shape(self.model, distance / self.range_parameter, self.power)
         return np.where(distance == 0, self.variance, correlated)
 
     def semivariance(self, distance: ArrayLike) -> np.ndarray:
+        """Return half the expected squared difference of two values that are some distance apart.
+
+        Parameters
+        ----------
+        distance : array_like
+            In km, or in the unit of planar coordinates. It may have any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            The variance less the covariance, in the shape of `distance`.
+        """
         return self.variance - self(distance)
 
     def __str__(self) -> str:

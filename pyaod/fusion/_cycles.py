@@ -52,14 +52,82 @@ def cycle_variograms(
     progress: Progress | None = None,
     on_error: OnError | None = None,
 ) -> xr.Dataset:
-    """The variogram and fitted model of each cycle, and of all cycles' pairs together.
+    """Measure how AOD decorrelates with distance, in each cycle of days and in all cycles together.
 
-    `sources` are whatever `pyaod.io.read_aod` reads, AERONET files (at 550 nm), or tables with `value`, from
-    which the least-squares trend in `drift` is first removed. The pooled `semivariance`, `distance` and
-    `n_pairs` are on `bin`, with the fit's parameters beside them. The same names with `cycle_` in front are
-    by `time`, where a fit is NaN if its cycle has too few pairs, and its range if it is flat.
-    With `max_lag`, those with `lag_` are the pooled space-time variogram. `hints` is as for `read_aod`.
-    With `on_error`, a source that cannot be read is passed to it and skipped.
+    Every two points of one cycle are paired. The variogram is half the mean squared difference of the pairs
+    in each bin of distance. A `Covariance` is fitted to each cycle's variogram and to that of all cycles'
+    pairs, as in section 3.2 of Chatterjee et al. (2010).
+
+    Parameters
+    ----------
+    sources : path, xarray.Dataset or pandas.DataFrame, or several
+        Anything that `pyaod.io.read_aod` reads, AERONET files (read at 550 nm), or tables of points. A
+        folder, an archive or a pattern stands for its files.
+    value : str, optional
+        The variable or column to analyse. By default it is the source's usual AOD.
+    drift : sequence of str, default ()
+        Columns of a table of points. The values' least-squares linear trend in them is removed first.
+    cycle : str, default "16D"
+        The period within which points are paired, written as for `grid_aod`. The default is Terra's repeat
+        cycle. Over a small region, change from day to day swamps that with distance: take "1D" there.
+    max_lag : int, optional
+        Add a variogram in space and time, for pairs whose UTC dates are 0 to this many days apart. By default
+        there is none.
+    bins : int or array_like, default 15
+        The number of equal bins of distance, up to 1000; or their edges in km, shape (bin + 1,). A bin holds
+        its lower edge.
+    max_distance : float, optional
+        Where the last of the equal bins ends, in km. By default it is a third of the diagonal of the box
+        around the points.
+    model : {"exponential", "spherical", "powered-exponential"}, default "exponential"
+        The shape of the covariance; `Covariance` gives the formulas.
+    weights : {"near", "pairs"}, default "near"
+        The weight of a bin in the fit. "near" is its number of pairs over its squared distance, as in gstat.
+        "pairs" is that number alone, which weighs all pairs alike, as Chatterjee et al. (2010) do.
+    subset : pyaod.fusion.Subset, optional
+        The dates, months and region to use. By default all are used.
+    planar : bool or (str, str), default False
+        The names of two columns of coordinates on a plane, to use instead of longitude and latitude; True
+        stands for ("x", "y"). Distances are then in their unit instead of km.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
+    hints : pyaod.io.Hints, optional
+        What the sources do not say about themselves, such as their wavelength or scale.
+    threads : int, optional
+        The number of threads, which does not change the answer. By default it is the value of
+        `OMP_NUM_THREADS`, or else every core.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
+    on_error : callable, optional
+        Called with the `InputError` of each file that cannot be read, which is then skipped. By default the
+        error is raised. It is raised too if no file can be read.
+
+    Returns
+    -------
+    xarray.Dataset
+        `pyaod.fusion.save` writes it, and `pyaod.plot.plot_variogram` draws it. It holds:
+
+        - `semivariance`, `n_pairs` and their mean `distance` (km) for all cycles together, on (bin), with the
+          bins' edges `lower` and `upper`;
+        - their fit: `nugget`, `sill`, `range_parameter` (km), `practical_range` (km) and `power`;
+        - if the points have times, the same for each cycle, as `cycle_semivariance` on (time, bin),
+          `cycle_sill` on (time) and so on. A cycle with too few pairs has NaN for its fit, and one with a
+          flat variogram for its ranges;
+        - with `max_lag`, `lag_semivariance`, `lag_n_pairs` and `lag_distance` on (lag, bin).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyaod
+    >>> longitude, latitude = np.random.default_rng(0).uniform(0, 10, (2, 200))
+    >>> aod = 0.3 + 0.1 * np.sin(2 * longitude) * np.cos(2 * latitude)
+    >>> pixels = pd.DataFrame({"longitude": longitude, "latitude": latitude, "aod": aod})
+    >>> pixels["time"] = pd.to_datetime(["2024-03-01 10:30", "2024-03-02 11:10"] * 100)
+    >>> variograms = pyaod.cycle_variograms(pixels, cycle="1D", bins=8)
+    >>> variograms["semivariance"].shape, variograms["cycle_semivariance"].shape
+    ((8,), (2, 8))
     """
     check_model(model)
     check_weights(weights)

@@ -31,7 +31,31 @@ _RESERVED = ("site", "time", "observed", "predicted", "sd", "n_days", "constant"
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fusion:
-    """What `fuse` returns. `stations` has the means for each place and period, the value as `observed`."""
+    """A fitted fusion of stations and satellites. Get one from `fuse`; it is not built by hand.
+
+    Parameters
+    ----------
+    stations : pandas.DataFrame
+        The means that were fitted, with a row for each station and period: `site`, `time` (the period's
+        start), the position, the mean value as `observed`, the drift variables, and the number of dates
+        `n_days`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyaod
+    >>> stations = pd.DataFrame({"longitude": np.linspace(-75, -70, 20), "latitude": [40, 41, 42, 43] * 5})
+    >>> stations["aod"] = 0.3 + 0.1 * np.sin(stations["longitude"]) + 0.01 * np.cos(np.arange(20))
+    >>> fitted = pyaod.fuse(stations, grid=pyaod.Gridding(bounds=(-75, 40, -70, 43), cell_size=0.5))
+    >>> list(fitted.cross_validate())
+    ['site', 'time', 'observed', 'predicted', 'sd']
+    >>> print(fitted.scores()[["n", "rmse"]].round(2))
+                       n  rmse
+    ordinary kriging  20  0.03
+    >>> fitted.map()["aod_sd"].shape
+    (6, 10)
+    """
 
     stations: pd.DataFrame
     _records: pd.DataFrame
@@ -45,21 +69,42 @@ class Fusion:
 
     @property
     def covariance(self) -> Covariance:
+        """The `Covariance` of the stations' residuals about the trend, as it was fitted or given."""
         return self._models[self._models.fullest].covariance
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """The `estimate` and `sd` of the constant and of each drift variable's coefficient."""
+        """A table of the trend's `estimate` and `sd`, for "constant" and for each drift variable."""
         return self._models[self._models.fullest].coefficients
 
     def cross_validate(self) -> pd.DataFrame:
-        """Site, time, observed, predicted and sd, with each site left out of one period at a time."""
+        """Predict each station's mean in each period from all the other means.
+
+        The coefficients are fitted again without it, and the covariance is kept. A station that lacks a drift
+        variable is predicted without it, as a cell of the map would be.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each row of `stations`: `site`, `time`, `observed`, `predicted`, and the prediction's
+            standard deviation `sd`.
+        """
         predicted, sd = self._models.leave_one_out()
         table = self.stations[["site", "time", "observed"]].assign(predicted=predicted, sd=sd)
         return table.assign(time=table["time"].where(table["time"] != TIMELESS))
 
     def scores(self) -> pd.DataFrame:
-        """Leave-one-out n, bias, rmse, rmspe and within_2sd, beside each drift variable taken as it is."""
+        """Score the predictions of `cross_validate`, beside those of simpler estimates.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for "universal kriging" if there is drift, for "ordinary kriging", and for each drift
+            variable taken as it is, such as "modis alone". The columns are the count `n`, and the `bias` and
+            `rmse` of predicted minus observed values. Kriging also has `rmspe`, the root mean square of its
+            standard deviations, which should match `rmse`; and `within_2sd`, the share of errors within two
+            of them.
+        """
         models, observed, rows = self._models, self.stations["observed"].to_numpy(), {}
         if models.fullest != models.ordinary:
             rows["universal kriging"] = score(observed, *models.leave_one_out())
@@ -69,9 +114,19 @@ class Fusion:
         return pd.DataFrame.from_dict(rows, orient="index")
 
     def correlations(self, regions: Mapping[str, Bounds] | None = None) -> pd.DataFrame:
-        """Each drift variable's correlation with the stations' daily means, by region and season.
+        """Correlate each drift variable with the stations' daily means, by region and season.
 
-        `regions` maps names to west, south, east, north; by default, North America's west, centre and east.
+        Parameters
+        ----------
+        regions : mapping of str to (float, float, float, float), optional
+            Each region's name, and its west, south, east and north edges in degrees. By default North America
+            is cut at 105 W and 85 W into "western", "central" and "eastern".
+
+        Returns
+        -------
+        pandas.DataFrame
+            `region`, `season` (DJF, MAM, JJA or SON), `drift`, the number of daily means `n`, and Pearson's
+            `correlation`. The region and the season "all" hold everything.
         """
         drift = self._models.names(0)
         if not drift:
@@ -88,10 +143,36 @@ class Fusion:
         threads: int | None = None,
         progress: Progress | None = None,
     ) -> xr.Dataset:
-        """`aod`, `aod_sd` and `quality_flag` on the grid, in the periods that hold `times`.
+        """Estimate the stations' quantity in every cell of the grid that was given to `fuse`.
 
-        By default those are the grid's periods, or if it has none the stations'. A cell that lacks a drift
-        variable is estimated from the others and flagged; without `fallback` it is NaN.
+        Parameters
+        ----------
+        times : str or numpy.datetime64, or several, optional
+            Map only the periods that hold these dates; the fit still rests on all periods. By default the
+            grid's periods are mapped, or if it has none the stations'.
+        fallback : bool, default True
+            Estimate a cell that lacks a drift variable by a model of the others, or by ordinary kriging if it
+            has none. If False, such a cell is NaN, as in the paper.
+        threads : int, optional
+            The number of threads, which does not change the answer. By default it is the value of
+            `OMP_NUM_THREADS`, or else every core.
+        progress : callable, optional
+            Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
+
+        Returns
+        -------
+        xarray.Dataset
+            `pyaod.fusion.save` writes it, and `pyaod.plot.plot_fused` draws it. It has no time axis if the
+            stations have no times. It holds:
+
+            - `aod` and `aod_sd`, on time and the grid's dimensions: the estimate, which is not clipped at
+              zero, and the standard deviation of a station's mean at the cell's centre;
+            - `quality_flag`, on the same: the sum of 1 if the period had no station to use, and of 2, 4 and
+              so on for each drift variable that was done without;
+            - `time_bounds`: each period's start and end;
+            - `coefficient` and `coefficient_sd` on (term), with the covariance in the attributes;
+            - `station_x`, `station_y`, `station_period` and `station_value` on (station): the stations' means
+              in these periods.
         """
         grid, periods, own = self._grid, self._periods, self.stations["time"].to_numpy()
         if grid is None:
@@ -138,15 +219,104 @@ def fuse(
     progress: Progress | None = None,
     on_error: OnError | None = None,
 ) -> Fusion:
-    """Fit universal kriging to stations' means in each period; ordinary kriging if there is no drift.
+    """Fit a model that joins ground stations and satellites into one map of AOD, with its uncertainty.
 
-    `stations` are tables with site, time, latitude, longitude and `value`, or AERONET files, which are read
-    at `wavelength` nm. `drift` lists variables, or maps the grid's names for them to the stations' columns.
-    One that the stations lack is taken from their cells of the `grid`: a netCDF file, a dataset, a table of
-    places, or a `Gridding`, whose satellites join the drift. `period` is "7D" unless the grid has its own.
-    `covariance` is a model to fit by `fit` (see `fit_covariance`), or a known `Covariance`. `planar` names
-    the columns of planar coordinates; True stands for x and y. `hints` may give the scale and the fill value
-    of the stations' `value`. With `on_error`, a satellite's bad file is passed to it and skipped.
+    The method is the universal kriging of Chatterjee et al. (2010). Each station's records are averaged in
+    each period. The means are modelled as a trend plus a residual that is correlated in space. The trend is a
+    constant plus a multiple of each *drift variable*: a quantity that is known at the stations and across the
+    map, usually a satellite's AOD. With no drift variable, this is ordinary kriging, which interpolates the
+    stations alone. All periods share the trend's coefficients and the covariance, and are otherwise
+    independent.
+
+    This function only fits. Call `map` on what it returns to get the map, and `scores` to see how well it
+    predicts stations that are left out.
+
+    Parameters
+    ----------
+    stations : path or pandas.DataFrame, or several
+        AERONET files, or tables with latitude, longitude (degrees) and the column `value`, and usually site
+        and time. A folder, an archive or a pattern stands for its files. Sites within 10 m of each other are
+        one station, and so are those within 5 km that share a name.
+    value : str, default "aod"
+        The stations' column to map.
+    drift : sequence of str, or mapping of str to str, default ()
+        The names of up to 30 drift variables. Each is read from the stations' column of that name, or if they
+        have none, from the cell of `grid` that holds the station. Where the names differ, give a mapping from
+        the grid's name to the stations' column. The satellites of a `Gridding` are drift variables without
+        being listed.
+    grid : path, xarray.Dataset, pandas.DataFrame or pyaod.Gridding, optional
+        Where to map, with the drift variables there. It is netCDF or a dataset with 1-D or 2-D latitude and
+        longitude, such as `grid_aod` makes; a table of places; or a `Gridding`, which names satellites' files
+        to average on a grid. A grid with no time axis holds for all periods. Without a grid, the fit can be
+        scored but not mapped.
+    period : str, optional
+        The period to average over: "day", "week", "month", "season" (December to February, and so on),
+        "year", "all", or a length such as "3h" or "16D". These are in UTC; "solar-day", "solar-month" and so
+        on are in local solar time. By default it is that of a grid made by `grid_aod`, or else "7D". Days and
+        weeks count from the start of `subset`, or else from the grid's or the stations' first date.
+    min_days : int, default 1
+        Leave out a station's period if it has records on fewer UTC dates than this. The paper asks for 3,
+        which suits all-day records, but would drop nearly all of a table that holds only the times of
+        overpasses.
+    subset : pyaod.fusion.Subset, optional
+        The dates, months and region of the stations' records to use. By default all are used. Choose a season
+        or a region where one set of coefficients would not hold for all.
+    covariance : str or pyaod.fusion.Covariance, default "exponential"
+        The model to fit to the residuals: "exponential", "spherical" or "powered-exponential". A `Covariance`
+        is used as it is.
+    fit : {"likelihood", "least-squares"}, default "likelihood"
+        How the covariance is fitted: by restricted maximum likelihood, or to the residuals' variogram as in
+        the paper, which needs more stations in each period.
+    planar : bool or (str, str), default False
+        The names of two columns of coordinates on a plane, to use instead of longitude and latitude; True
+        stands for ("x", "y"). Distances are then in their unit instead of km.
+    wavelength : float, default 550
+        The wavelength at which AERONET files are read, in nm.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
+    hints : pyaod.io.Hints, optional
+        Its `scale` and `fill` apply to the stations' `value`. Hints for the satellites go in the `Gridding`.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
+    on_error : callable, optional
+        Called with the `InputError` of each satellite's file that cannot be read, which is then skipped. By
+        default the error is raised, as it always is for a file of stations.
+
+    Returns
+    -------
+    pyaod.fusion.Fusion
+        The fitted model, with its `coefficients` and `covariance`, and the methods `map`, `scores`,
+        `cross_validate` and `correlations`.
+
+    Raises
+    ------
+    InputError
+        If a drift variable is constant, or a linear function of the others, at the stations; or if a period
+        has more than 15,000 stations.
+
+    Examples
+    --------
+    With files, a call is `fuse("aeronet/", grid=Gridding(satellites={"modis": "granules/"}))`. Here a
+    simulated satellite sees a whole grid, but reads 25 % too high, and simulated stations in every seventh
+    cell measure the truth with a little noise. The fit finds that the satellite must be scaled by 0.8.
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyaod
+    >>> random = np.random.default_rng(0)
+    >>> latitude, longitude = np.mgrid[40.25:45:0.5, -79.75:-70:0.5].reshape(2, -1)
+    >>> truth = pd.DataFrame({"latitude": latitude, "longitude": longitude})
+    >>> truth["time"] = pd.Timestamp("2024-07-01 15:30")
+    >>> truth["aod"] = 0.3 + 0.2 * np.sin(longitude) * np.cos(latitude)
+    >>> pixels = truth.assign(aod=1.25 * truth["aod"])
+    >>> stations = truth[::7].assign(aod=lambda rows: rows["aod"] + random.normal(0, 0.005, len(rows)))
+    >>> fitted = pyaod.fuse(stations, grid=pyaod.Gridding(satellites={"modis": pixels}, cell_size=0.5))
+    >>> print(fitted.coefficients.loc["modis", "estimate"].round(1))
+    0.8
+    >>> fused = fitted.map()
+    >>> fused["aod"].dims, fused["aod"].shape
+    (('time', 'latitude', 'longitude'), (1, 10, 20))
     """
     subset, form = subset or Subset(), table_format or TableFormat()
     columns = _drift_columns(drift, grid, value)

@@ -23,29 +23,43 @@ _RESERVED = ("time", "time_bounds", "bound", "latitude", "longitude")
 
 @dataclass(frozen=True, kw_only=True)
 class Gridding:
-    """A regular grid, and the satellites to average on it.
+    """A regular grid in degrees, and the satellites to average on it, for `grid_aod` or `fuse`.
 
     Parameters
     ----------
-    satellites : mapping of str to sources
-        A name for each, and whatever `pyaod.io.read_aod` reads.
+    satellites : mapping of str to sources, optional
+        A plain name for each satellite, such as "modis", and its files or whatever else `pyaod.io.read_aod`
+        reads. With none, `fuse` maps the stations alone within `bounds`.
     cell_size : float, default 0.2
-        In degrees.
-    bounds : (west, south, east, north), optional
-        The grid's edges. Default: those of `region`, or else of the pixels.
+        The width and height of a cell, from 0.0001 to 180 degrees.
+    bounds : (float, float, float, float), optional
+        The grid's west, south, east and north edges, in degrees. It may cross the date line. By default they
+        are those of `region`, or else of the pixels. In `fuse`, stations beyond them still get their pixels.
     variables : mapping of str to str, optional
-        The variable or column to take of a satellite, if not the usual one.
+        For a satellite's name, the variable or column to read. By default it is the product's usual AOD.
     best_quality : bool, default False
-        Use only the pixels that their maker recommends.
+        Use only the pixels that the product's maker recommends. Of pyaod's own results, those are the pixels
+        with no `quality_flag`. A source that has no flag keeps every pixel, with a warning.
     footprints : bool, optional
-        Give a cell that holds no pixel's centre the pixel that covers it. Default: yes for `grid_aod`, and
-        no for `fuse`, whose paper goes by centres.
+        Give a cell that holds no pixel's centre the pixel that covers its middle. By default `grid_aod` does,
+        and `fuse` does not, as Chatterjee et al. (2010) go by centres. A table's pixels cover nothing unless
+        `hints` gives their size.
     min_count : int, default 1
-        A cell with fewer pixels in a period has no mean.
+        A cell with fewer pixels than this in a period has no mean.
     region : path, optional
-        GeoJSON or a shapefile. Cells whose centres are outside its polygons are left empty.
-    hints : Hints, optional
-        What the satellites' files do not say about themselves.
+        GeoJSON or a shapefile, which need the extra `geo`. Cells whose centres are outside its polygons get
+        no pixels.
+    hints : pyaod.io.Hints, optional
+        What the sources do not say about themselves, such as their wavelength or scale.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pyaod
+    >>> pixels = pd.DataFrame({"latitude": 26.5, "longitude": [80.1, 80.3, 80.7], "aod": [0.2, 0.4, 0.5]})
+    >>> gridding = pyaod.Gridding(satellites={"modis": pixels}, cell_size=0.5, bounds=(80, 26, 82, 27))
+    >>> pyaod.grid_aod(gridding)["modis"].shape
+    (2, 4)
     """
 
     satellites: Mapping[str, Source | Iterable[Source]] = field(default_factory=dict)

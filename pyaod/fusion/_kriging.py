@@ -33,11 +33,38 @@ def standard_deviation(variance: np.ndarray) -> np.ndarray:
 
 
 class Kriging:
-    """Kriging from all stations of a period, with a constant and the `drift` variables as the trend.
+    """Estimate values between stations by ordinary or universal kriging, from all stations of a period.
 
-    `x` and `y` are longitude and latitude in degrees, unless `planar`. `drift` maps names to values at the
-    stations. `period` labels each station; periods share the trend's coefficients and are otherwise
-    independent. Stations at one place in one period are averaged.
+    The values are modelled as a linear trend plus a residual with the given covariance, as in equations 8 to
+    13 of Chatterjee et al. (2010). Stations at one place in one period are averaged. A period may have up to
+    15,000 stations; `krige_nearest` has no such limit.
+
+    Parameters
+    ----------
+    x, y : array_like, shape (station,)
+        The stations' longitude and latitude in degrees, or their planar coordinates if `planar`.
+    values : array_like, shape (station,)
+        The measurements, in any unit. None may be missing.
+    covariance : Covariance
+        That of the residuals about the trend, such as `fit_covariance` finds.
+    drift : mapping of str to array_like, optional
+        Each drift variable's name and its values at the stations, shape (station,). The trend is a constant
+        plus a multiple of each. By default it is the constant alone.
+    period : array_like, shape (station,), optional
+        A label for each station's period, such as a date. Periods share the trend and the covariance, and are
+        otherwise independent. By default all stations are of one period.
+    planar : bool, default False
+        Take `x` and `y` as coordinates on a plane, and measure distances in their unit. By default distances
+        are along great circles, in km.
+
+    Examples
+    --------
+    >>> from pyaod.fusion import Covariance, Kriging
+    >>> covariance = Covariance(sill=0.01, range_parameter=200)
+    >>> kriging = Kriging([10, 11, 12], [45, 46, 45], [0.2, 0.3, 0.4], covariance)
+    >>> value, sd = kriging.predict([10, 11], 45)
+    >>> print(value.round(3), sd.round(3))
+    [0.2 0.3] [0.   0.06]
     """
 
     def __init__(
@@ -71,13 +98,13 @@ class Kriging:
 
     @property
     def coefficient_covariance(self) -> np.ndarray:
-        """Equation 12, in the order of `coefficients`."""
+        """The covariance matrix of the `coefficients`, shape (term, term), in their order."""
         root = self._data.trend.to_own_units() @ self._to_basis
         return self.covariance.variance * root @ root.T
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """The `estimate` (equation 11) and `sd` for the constant and each drift variable."""
+        """A table of the trend's `estimate` and `sd`, for "constant" and for each drift variable."""
         estimate = self._data.trend.to_own_units() @ self._to_basis @ self._in_basis
         sd = standard_deviation(np.diag(self.coefficient_covariance))
         return pd.DataFrame({"estimate": estimate, "sd": sd}, ["constant", *self._data.trend.names])
@@ -91,9 +118,31 @@ class Kriging:
         period: object = None,
         threads: int | None = None,
     ) -> Estimate:
-        """Estimates in one period. The arrays broadcast; a target that lacks any of them gets NaN.
+        """Estimate the value at target places, in one period.
 
-        A period with no station gets the trend alone.
+        Parameters
+        ----------
+        x, y : array_like
+            The targets' longitude and latitude in degrees, or their planar coordinates. They broadcast, so
+            shapes (column,) and (row, 1) give a grid.
+        drift : mapping of str to array_like, optional
+            The values at the targets of each drift variable that the stations have. They broadcast with `x`
+            and `y`.
+        period : object, optional
+            The label of the period, which is needed if the stations span several. A period with no station
+            gets the trend alone.
+        threads : int, optional
+            The number of threads, which does not change the answer. By default it is the value of
+            `OMP_NUM_THREADS`, or else every core.
+
+        Returns
+        -------
+        value : numpy.ndarray
+            The estimates, in the unit of the stations' values and the broadcast shape of the targets. A
+            target that lacks its position or a drift variable gets NaN.
+        sd : numpy.ndarray
+            Their standard deviations, nugget included, in the same unit and shape. The two come as a named
+            tuple.
         """
         data, execution = self._data, choose_execution(threads)
         period = self._label(period)
@@ -113,7 +162,15 @@ class Kriging:
         return Estimate(value, sd)
 
     def leave_one_out(self) -> Estimate:
-        """Each station as all the others predict it, coefficients refitted, in closed form."""
+        """Predict each station from all the others, with the coefficients refitted and the covariance kept.
+
+        Returns
+        -------
+        value : numpy.ndarray, shape (station,)
+            The predictions, in the order in which the stations were given.
+        sd : numpy.ndarray, shape (station,)
+            Their standard deviations. The two come as a named tuple.
+        """
         data = self._data
         whole = np.concatenate([np.einsum("ij,ij->j", w, w) for w in self._whiteners.values()])
         precision = whole - np.square(self._rows[1:]).sum(axis=0)

@@ -15,10 +15,34 @@ _LONGEST_RANGE = 10
 
 
 def fit_variogram(variogram: xr.Dataset, model: str = "exponential", *, weights: str = "near") -> Covariance:
-    """Nugget, sill, range and any power, by weighted least squares. Time lags are pooled.
+    """Fit a covariance model to an experimental variogram, by weighted least squares.
 
-    A bin's weight is its number of pairs over its squared distance ("near", as in gstat), or that number
-    alone ("pairs", which is the fit to the raw variogram of Chatterjee et al. 2010).
+    Parameters
+    ----------
+    variogram : xarray.Dataset
+        What `pyaod.fusion.variogram` returns. Any lags in time are pooled. Three bins must hold pairs, or
+        four for the powered exponential.
+    model : {"exponential", "spherical", "powered-exponential"}, default "exponential"
+        The shape of the covariance; `Covariance` gives the formulas.
+    weights : {"near", "pairs"}, default "near"
+        The weight of a bin in the fit. "near" is its number of pairs over its squared distance, as in gstat.
+        "pairs" is that number alone, which weighs all pairs alike, as Chatterjee et al. (2010) do.
+
+    Returns
+    -------
+    Covariance
+        The nugget, sill, range parameter and any power. The range parameter is at most ten times the last
+        bin's distance, and one beyond the bins is only a guess.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pyaod.fusion import fit_variogram, variogram
+    >>> longitude, latitude = np.random.default_rng(0).uniform(0, 10, (2, 200))
+    >>> aod = 0.3 + 0.1 * np.sin(2 * longitude) * np.cos(2 * latitude)
+    >>> covariance = fit_variogram(variogram(longitude, latitude, aod), "spherical")
+    >>> print(f"variance {covariance.variance:.3f}, range {round(covariance.practical_range, -2):.0f} km")
+    variance 0.003, range 200 km
     """
     check_model(model)
     check_weights(weights)

@@ -35,10 +35,53 @@ def fit_covariance(
     method: str = "likelihood",
     planar: bool = False,
 ) -> Covariance:
-    """The covariance of the values about their trend. The arguments are as in `Kriging`.
+    """Fit the covariance of stations' values about their trend, for use in kriging.
 
-    "likelihood" is restricted maximum likelihood. "least-squares" fits the variogram of the residuals within
-    periods, which needs more stations and cannot see the variance that a period's stations share.
+    Parameters
+    ----------
+    x, y : array_like, shape (station,)
+        The stations' longitude and latitude in degrees, or their planar coordinates if `planar`.
+    values : array_like, shape (station,)
+        The measurements, in any unit. None may be missing.
+    drift : mapping of str to array_like, optional
+        Each drift variable's name and its values at the stations, shape (station,). The trend is a constant
+        plus a multiple of each. By default it is the constant alone.
+    period : array_like, shape (station,), optional
+        A label for each station's period, such as a date. Periods share the trend and the covariance, and are
+        otherwise independent. By default all stations are of one period.
+    model : {"exponential", "spherical", "powered-exponential"}, default "exponential"
+        The shape of the covariance; `Covariance` gives the formulas.
+    method : {"likelihood", "least-squares"}, default "likelihood"
+        "likelihood" is restricted maximum likelihood; a period with more than 256 stations is fitted in
+        independent blocks. "least-squares" fits the variogram of the residuals within periods, which needs
+        more stations and cannot see the variance that a period's stations share.
+    planar : bool, default False
+        Take `x` and `y` as coordinates on a plane, and measure distances in their unit. By default distances
+        are along great circles, in km.
+
+    Returns
+    -------
+    Covariance
+        The fitted model. If no period has two stations, or the trend fits exactly, it is a nugget alone, with
+        a warning.
+
+    Raises
+    ------
+    InputError
+        Unless there are at least two more stations than the trend has coefficients.
+
+    Examples
+    --------
+    Values are simulated with a range parameter of 10, on a line.
+
+    >>> import numpy as np
+    >>> from pyaod.fusion import Covariance, fit_covariance
+    >>> x = np.arange(100.0)
+    >>> true = Covariance(sill=0.01, range_parameter=10)
+    >>> values = np.linalg.cholesky(true(abs(x - x[:, None]))) @ np.random.default_rng(0).normal(size=100)
+    >>> fitted = fit_covariance(x, np.zeros(100), values, planar=True)
+    >>> fitted.model, round(fitted.sill, 2)
+    ('exponential', 0.01)
     """
     check_model(model)
     if method not in METHODS:

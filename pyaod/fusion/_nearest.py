@@ -32,10 +32,55 @@ def krige_nearest(
     planar: bool = False,
     threads: int | None = None,
 ) -> Estimate:
-    """Krige each target from its `neighbours` nearest stations. The other arguments are as in `Kriging`.
+    """Krige each target from its nearest stations, for when there are too many to solve together.
 
-    With a known `mean`, such as 0 for a model's residuals, this is simple kriging. Otherwise the trend is
-    fitted in each neighbourhood, less any drift variable that is constant or collinear there.
+    The trend is fitted anew in each neighbourhood, without any drift variable that is constant there or a
+    linear function of the others. With a known `mean` there is no trend to fit, which is simple kriging.
+
+    Parameters
+    ----------
+    x, y : array_like, shape (station,)
+        The stations' longitude and latitude in degrees, or their planar coordinates if `planar`.
+    values : array_like, shape (station,)
+        The measurements, in any unit. None may be missing.
+    covariance : Covariance
+        That of the residuals about the trend, such as `fit_covariance` finds.
+    target_x, target_y : array_like
+        The places to estimate at, in the unit of `x` and `y`. They broadcast, so shapes (column,) and (row,
+        1) give a grid.
+    neighbours : int, default 32
+        The number of stations for each target, from 1 to 1024.
+    mean : float, optional
+        The values' known mean, such as 0 for a model's residuals. It cannot go with `drift`. By default the
+        mean is estimated.
+    drift : mapping of str to array_like, optional
+        Each drift variable's name and its values at the stations, shape (station,). The trend is a constant
+        plus a multiple of each. By default it is the constant alone.
+    target_drift : mapping of str to array_like, optional
+        The same variables at the targets. They broadcast with `target_x` and `target_y`.
+    planar : bool, default False
+        Take `x` and `y` as coordinates on a plane, and measure distances in their unit. By default distances
+        are along great circles, in km.
+    threads : int, optional
+        The number of threads, which does not change the answer. By default it is the value of
+        `OMP_NUM_THREADS`, or else every core.
+
+    Returns
+    -------
+    value : numpy.ndarray
+        The estimates, in the unit of the stations' values and the broadcast shape of the targets. A target
+        that lacks its position or a drift variable gets NaN.
+    sd : numpy.ndarray
+        Their standard deviations, nugget included, in the same unit and shape. The two come as a named tuple.
+
+    Examples
+    --------
+    >>> from pyaod.fusion import Covariance, krige_nearest
+    >>> covariance = Covariance(sill=0.01, range_parameter=200)
+    >>> longitude, latitude, aod = [10, 11, 12, 20], [45, 45, 45, 45], [0.2, 0.3, 0.4, 0.9]
+    >>> value, sd = krige_nearest(longitude, latitude, aod, covariance, [10.5, 11.5], 45, neighbours=2)
+    >>> print(value.round(3), sd.round(3))
+    [0.25 0.35] [0.044 0.044]
     """
     if not isinstance(neighbours, Integral) or not 1 <= neighbours <= _MAX_NEIGHBOURS:
         raise InputError(f"neighbours must be a whole number from 1 to {_MAX_NEIGHBOURS}, not {neighbours!r}")

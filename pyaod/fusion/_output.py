@@ -24,9 +24,29 @@ _BIN_COLUMNS = ["distance", "semivariance", "n_pairs"]
 
 
 def save(dataset: xr.Dataset, path: PathLike) -> None:
-    """Write a fused map, a grid or variograms, whole or not at all.
+    """Write a fused map, a grid or variograms. If the writing fails, no partial file is left.
 
-    The suffix chooses a table (.csv, .tsv, .csv.gz, .xlsx) or, for maps, GeoTIFF; otherwise it is netCDF.
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        What `Fusion.map`, `grid_aod` or `cycle_variograms` returns.
+    path : path
+        The file to write. It is netCDF, unless its suffix asks for one of these:
+
+        - a table (.csv, .tsv, .csv.gz or .xlsx), with a row for each cell and period, or for each bin of the
+          variograms without their fits;
+        - GeoTIFF (.tif), for a fused map or a grid of one satellite. It needs the extra `geo`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from pyaod.fusion import Gridding, grid_aod, save
+    >>> pixels = pd.DataFrame({"latitude": 26.5, "longitude": [80.1, 80.3, 80.7], "aod": [0.2, 0.4, 0.5]})
+    >>> save(grid_aod(Gridding(satellites={"modis": pixels}, cell_size=0.5)), "grid.csv")
+    >>> print(pd.read_csv("grid.csv").round(2))
+       latitude  longitude  modis  modis_count
+    0     26.75      80.25    0.3            2
+    1     26.75      80.75    0.5            1
     """
     kind = str(dataset.attrs.get("pyaod_format")).partition("/")[0]
     if kind not in ("fused", "grid", "variogram"):

@@ -28,14 +28,51 @@ def variogram(
     planar: bool = False,
     threads: int | None = None,
 ) -> xr.Dataset:
-    """Half the mean squared difference of every pair of points, by their distance.
+    """Compute half the mean squared difference of every pair of points, by the distance between them.
 
-    `x` and `y` are longitude and latitude, and distances great circles in km, unless `planar`. `bins` is a
-    count of equal bins up to `max_distance` (by default a third of the points' extent), or the edges.
-    With `period` labels, only points of one period are paired. With `time`, pairs are also binned by their
-    `lag` in UTC dates, up to `max_lag`. Points with a missing number or time are skipped.
+    This is the experimental variogram, in space or in space and time: equations 2 and 3 of Chatterjee et al.
+    (2010). Pairs are summed as they are met, and never stored. Points with a missing number or time are
+    skipped.
 
-    The result holds `semivariance`, `n_pairs` and their mean `distance`; an empty bin has NaN.
+    Parameters
+    ----------
+    x, y : array_like, shape (point,)
+        Longitude and latitude in degrees, or planar coordinates if `planar`.
+    values : array_like, shape (point,)
+        The values, in any unit.
+    bins : int or array_like, default 15
+        The number of equal bins of distance, up to 1000; or their edges in km, shape (bin + 1,). A bin holds
+        its lower edge.
+    max_distance : float, optional
+        Where the last of the equal bins ends, in km. By default it is a third of the diagonal of the box
+        around the points.
+    period : array_like, shape (point,), optional
+        A label for each point. Only points with the same label are paired; by default all are.
+    time : array_like of datetime64, shape (point,), optional
+        The points' times. With them, pairs are also binned by their lag: the number of days between their UTC
+        dates.
+    max_lag : int, default 7
+        The largest lag, in days, up to 1000. It matters only with `time`.
+    planar : bool, default False
+        Take `x` and `y` as coordinates on a plane, and measure distances in their unit. By default distances
+        are along great circles, in km.
+    threads : int, optional
+        The number of threads, which does not change the answer. By default it is the value of
+        `OMP_NUM_THREADS`, or else every core.
+
+    Returns
+    -------
+    xarray.Dataset
+        `semivariance` (in the square of the values' unit), `n_pairs`, and the pairs' mean `distance` (km), on
+        (bin), or with `time` on (lag, bin). An empty bin has NaN. The coordinates `lower` and `upper` are the
+        bins' edges.
+
+    Examples
+    --------
+    >>> from pyaod.fusion import variogram
+    >>> bins = variogram([0, 1, 2], [0, 0, 0], [0.1, 0.3, 0.5], bins=[0, 1.5, 3], planar=True)
+    >>> print(bins["n_pairs"].values, bins["semivariance"].values.round(3))
+    [2 1] [0.02 0.08]
     """
     table = stack_columns([("x", x), ("y", y), ("values", values)])
     step = number_periods(period, len(table))[0]

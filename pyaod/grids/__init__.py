@@ -1,1 +1,4 @@
-"""Where and when a value is: coordinates, projections, calendars, periods and cells, for every command."""
+"""Where and when a value is: coordinates, projections, calendars, periods and cells.
+
+This package serves the rest of pyaod. Its one public class, `Subset`, is imported from `pyaod.fusion`.
+"""

@@ -12,7 +12,32 @@ from pyaod.grids._periods import Date, month_of, parse_date
 
 @dataclass(frozen=True, kw_only=True)
 class Subset:
-    """Which records to use. `end` is included, and `region` is west, south, east, north."""
+    """Which records to use, by date, month and place. By default all are used.
+
+    Parameters
+    ----------
+    start : str or numpy.datetime64, optional
+        The first date or time, in UTC, such as "2005-04-18". Periods of days or weeks count from it.
+    end : str or numpy.datetime64, optional
+        The last year, month, date or time. It is included whole, so "2005-04" runs to the end of April.
+    months : sequence of int, optional
+        The months to keep, from 1 to 12.
+    region : (float, float, float, float), optional
+        West, south, east and north of a box, in degrees or in planar coordinates. It may cross the date line.
+        It chooses the stations of `fuse` and the points of `cycle_variograms`; `extract` and `grid_aod` do
+        not use it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pyaod
+    >>> from pyaod.fusion import Subset
+    >>> times = pd.date_range("2024-01-15 05:20", periods=12, freq="30D")
+    >>> pixels = pd.DataFrame({"time": times, "latitude": 26.5, "longitude": 80.2, "aod": 0.4, "aod_sd": 0.1})
+    >>> autumn = pyaod.extract(pixels, (26.5, 80.2), subset=Subset(months=(9, 10, 11)))
+    >>> autumn["time"].dt.month.tolist()
+    [9, 10, 11]
+    """
 
     start: Date | None = None
     end: Date | None = None

@@ -18,10 +18,41 @@ _PLACE = ("latitude", "longitude", "elevation")
 
 @dataclass(frozen=True)
 class BiasCorrection:
-    """What `fit_bias_correction` finds. `applies` is False if the paired test found no bias.
+    """A correction of a satellite's AOD against the ground. Get one from `fit_bias_correction`.
 
-    `tests` has the paired t-test of all pairs and of each site; `scores` the errors before and after; and
-    `left_out` the pairs, with `corrected` predicted without their own site.
+    Printing it gives the test and the scores. `correct_bias` applies it to a cube, and `correct` to a table.
+
+    Parameters
+    ----------
+    applies : bool
+        False if the paired t-test found no bias. The correction then changes nothing.
+    tests : pandas.DataFrame
+        The paired t-test, for "all sites" and then for each site: the number of pairs `n`, the mean `bias`
+        (satellite minus ground), the statistic `t` and its probability `p`.
+    scores : pandas.DataFrame
+        `n`, `bias`, `rmse`, `r2` and `correlation` against the ground. The rows are all pairs, uncorrected
+        and corrected with their own site left out of the fit; and a random fifth of them, uncorrected and
+        corrected with that fifth left out.
+    left_out : pandas.DataFrame
+        The pairs, with a column `corrected` that was predicted without the pair's own site.
+    terms : tuple of str
+        What the correction depends on: "satellite", and any of "latitude", "longitude", "elevation", "month"
+        and "year".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from pyaod.imputation import fit_bias_correction
+    >>> times = pd.date_range("2024-01-01", periods=60)
+    >>> pairs = pd.DataFrame({"site": ["A", "B"] * 30, "time": times, "latitude": 19.0, "longitude": 72.8})
+    >>> pairs["ground"] = np.random.default_rng(0).uniform(0.1, 0.6, 60)
+    >>> pairs["satellite"] = pairs["ground"] + 0.05 + 0.005 * np.sin(np.arange(60))
+    >>> correction = fit_bias_correction(pairs)
+    >>> correction.applies, correction.terms
+    (True, ('satellite', 'month'))
+    >>> print(correction.correct(pd.DataFrame({"satellite": [0.35], "time": times[0]})).round(2))
+    [0.3]
     """
 
     applies: bool
@@ -32,7 +63,20 @@ class BiasCorrection:
     _model: AdditiveModel = field(repr=False)
 
     def correct(self, points: pd.DataFrame) -> np.ndarray:
-        """Corrected AOD for rows of satellite, time, and whichever of the position is among `terms`."""
+        """Correct a table of the satellite's AOD.
+
+        Parameters
+        ----------
+        points : pandas.DataFrame
+            The AOD as `satellite`, its `time`, and whichever of `latitude`, `longitude` and `elevation` are
+            among the `terms`.
+
+        Returns
+        -------
+        numpy.ndarray, shape (row,)
+            The corrected AOD, which is never below 0, and is NaN where a row lacks one of those columns'
+            values. Unless the correction `applies`, it is the satellite's AOD unchanged.
+        """
         needed = ["satellite", "time", *(term for term in self.terms if term in _PLACE)]
         if absent := [name for name in needed if name not in points]:
             raise InputError(f"the correction needs {', '.join(absent)}")
@@ -58,9 +102,46 @@ class BiasCorrection:
 
 
 def fit_bias_correction(pairs: pd.DataFrame, *, always: bool = False, seed: int = 0) -> BiasCorrection:
-    """Test and model the bias in rows of site, time, latitude, longitude, satellite and ground AOD.
+    """Test a satellite's AOD for bias against the ground, and fit a correction.
 
-    A column `elevation` is used too. Unless `always`, nothing is corrected if the test finds no bias.
+    The correction is a sum of smooth functions of the satellite's AOD, latitude, longitude, elevation, month
+    and year, after section 3.6 of Li et al. (2020). Position and elevation are used only with five sites or
+    more.
+
+    Parameters
+    ----------
+    pairs : pandas.DataFrame
+        At least 30 complete rows of `site`, `time`, `latitude`, `longitude` (degrees), and the AODs
+        `satellite` and `ground`, such as `pair_with_stations` makes. A column `elevation` (m) is used if
+        every row has one.
+    always : bool, default False
+        Correct whatever the test finds. By default the correction applies only if a paired t-test finds a
+        bias, with p below 0.05.
+    seed : int, default 0
+        Chooses the random fifth of the pairs that one of the scores leaves out. It does not change the
+        correction.
+
+    Returns
+    -------
+    BiasCorrection
+        The correction, with its tests and its cross-validated scores.
+
+    Examples
+    --------
+    The simulated satellite reads 0.05 too high.
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from pyaod.imputation import fit_bias_correction
+    >>> times = pd.date_range("2024-01-01", periods=60)
+    >>> pairs = pd.DataFrame({"site": ["A", "B"] * 30, "time": times, "latitude": 19.0, "longitude": 72.8})
+    >>> pairs["ground"] = np.random.default_rng(0).uniform(0.1, 0.6, 60)
+    >>> pairs["satellite"] = pairs["ground"] + 0.05 + 0.005 * np.sin(np.arange(60))
+    >>> scores = fit_bias_correction(pairs).scores
+    >>> print(scores.loc[["uncorrected", "site left out"], ["n", "rmse"]].round(2))
+                    n  rmse
+    uncorrected    60  0.05
+    site left out  60  0.00
     """
     needed = ["site", "time", "latitude", "longitude", "satellite", "ground"]
     if absent := [name for name in needed if name not in pairs]:

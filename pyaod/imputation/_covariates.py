@@ -74,11 +74,57 @@ def add_covariates(
     output: PathLike | None = None,
     progress: Progress = silent,
 ) -> xr.Dataset | None:
-    """Add variables from netCDF or GeoTIFF on any grid, averaged over each of the cube's periods.
+    """Bring variables that help to predict AOD, such as weather or elevation, onto a cube's grid and times.
 
-    `covariates` maps each new name to (files, variable or band); the second may be None if there is only one.
-    `variable` is the one whose grid is meant, by default the first series of maps. A covariate that covers
-    part of the cube is an error, unless `allow_gaps`. With `output`, nothing is returned.
+    Each is averaged over each of the cube's periods and interpolated bilinearly. A finer grid is first
+    averaged to about the cube's pixels, and a curved one gives its nearest cell. A single GeoTIFF, or a
+    variable with no time axis, holds at all times.
+
+    Parameters
+    ----------
+    cube : path or xarray.Dataset
+        A series of maps with a time axis and two of space, in any order, such as `prepare_maiac` makes.
+    covariates : mapping of str to (sources, str or None)
+        For each new variable's name, a pair: its source, and the variable or band to read, which may be None
+        if there is only one. The source is netCDF or GeoTIFF on any grid, as a path, a pattern or a list of
+        paths; or an `xarray.Dataset`.
+    variable : str, optional
+        The cube's variable whose grid and times are meant. By default it is `aod`, or else the cube's first
+        series of maps.
+    allow_gaps : bool, default False
+        Accept a source that covers only some of the cube's places or times, and leave NaN at the rest. By
+        default it is refused.
+    output : path, optional
+        A netCDF file to write one time after another, so that memory does not grow with the series. By
+        default the cube is returned instead.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
+
+    Returns
+    -------
+    xarray.Dataset or None
+        The cube with each covariate in its source's unit, on (time, y, x), or on (y, x) if it holds at all
+        times. It is None if the cube was written to `output`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from pyaod.imputation import add_covariates
+    >>> cube = xr.Dataset(
+    ...     {"aod": (("time", "lat", "lon"), np.linspace(0.1, 0.5, 432).reshape(3, 12, 12))},
+    ...     {
+    ...         "time": np.array(["2024-03-01", "2024-03-02", "2024-03-03"], "datetime64[ns]"),
+    ...         "lat": 19.005 + 0.01 * np.arange(12),
+    ...         "lon": 72.805 + 0.01 * np.arange(12),
+    ...     },
+    ... )
+    >>> terrain = xr.Dataset(
+    ...     {"height": (("lat", "lon"), [[0.0, 100.0], [200.0, 300.0]])},
+    ...     {"lat": [19.0, 19.2], "lon": [72.8, 73.0]},
+    ... )
+    >>> add_covariates(cube, {"elevation": (terrain, "height")})["elevation"].shape
+    (12, 12)
     """
     if not covariates:
         raise InputError("no covariate is given")

@@ -42,11 +42,72 @@ def downscale(
     output: PathLike | None = None,
     progress: Progress = silent,
 ) -> xr.Dataset | None:
-    """Add coarse AOD, given as (files, variable or band), to a cube at the cube's resolution.
+    """Add a coarse AOD, such as a reanalysis's, to a cube at the cube's resolution.
 
-    A small residual network on position and the cube's `covariates` (the paper's is elevation) shapes the
-    field within each coarse cell. Iteration stops when the mean change is below `tolerance`.
-    With `output`, nothing is returned.
+    A small residual network learns the coarse field from position and the covariates. Its prediction is
+    rescaled so that each coarse cell keeps its mean, and the two steps repeat until the field settles, as in
+    section 3.3 of Li et al. (2020). It needs the extra `impute`.
+
+    Parameters
+    ----------
+    cube : path or xarray.Dataset
+        A series of maps with a time axis and two of space, in any order, such as `prepare_maiac` makes.
+    coarse : (sources, str or None)
+        The coarse AOD's source, and its variable or band, which may be None if there is only one: for example
+        `("MERRA2_*.nc4", "TOTEXTTAU")`. The source is netCDF or GeoTIFF, as a path, a pattern or a list of
+        paths; or an `xarray.Dataset`. It is averaged over each of the cube's periods.
+    name : str, default "coarse_aod"
+        The name of the new variable.
+    covariates : sequence of str, default ()
+        Variables of the cube that shape the field within a coarse cell. The paper's is elevation.
+    variable : str, optional
+        The cube's variable whose grid and times are meant. By default it is `aod`, or else the cube's first
+        series of maps.
+    max_iterations : int, default 6
+        The most rounds of training and rescaling for each time.
+    tolerance : float, default 0.0005
+        Stop once a round changes the AOD by less than this, on average over the pixels.
+    allow_gaps : bool, default False
+        Accept a source that covers only some of the cube's places or times, and leave NaN at the rest. By
+        default it is refused.
+    seed : int, default 0
+        The seed of the network's first weights and of its samples.
+    device : str, default "auto"
+        PyTorch's name of a device, such as "cpu". "auto" takes a CUDA GPU if there is one.
+    output : path, optional
+        A netCDF file to write one time after another, so that memory does not grow with the series. By
+        default the cube is returned instead.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
+
+    Returns
+    -------
+    xarray.Dataset or None
+        The cube with the downscaled AOD as `name`, on (time, y, x), and with `<name>_test_rmse` on (time),
+        the last network's root mean square misfit at pixels that it was not trained on. It is None if the
+        cube was written to `output`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> import pyaod
+    >>> cube = xr.Dataset(
+    ...     {"aod": (("time", "lat", "lon"), np.linspace(0.1, 0.5, 432).reshape(3, 12, 12))},
+    ...     {
+    ...         "time": np.array(["2024-03-01", "2024-03-02", "2024-03-03"], "datetime64[ns]"),
+    ...         "lat": 19.005 + 0.01 * np.arange(12),
+    ...         "lon": 72.805 + 0.01 * np.arange(12),
+    ...     },
+    ... )
+    >>> coarse = xr.Dataset(
+    ...     {"aod": (("lat", "lon"), [[0.2, 0.3], [0.4, 0.5]])},
+    ...     {"lat": [19.03, 19.09], "lon": [72.83, 72.89]},
+    ... )
+    >>> fine = pyaod.downscale(cube.isel(time=[0]), (coarse, "aod"), max_iterations=1)["coarse_aod"]
+    >>> print(fine.coarsen(lat=6, lon=6).mean().values.round(3))
+    [[[0.2 0.3]
+      [0.4 0.5]]]
     """
     require_torch("Downscaling")
     require_count("max_iterations", max_iterations, 1)

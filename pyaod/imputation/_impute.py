@@ -53,14 +53,86 @@ def impute(
     output: PathLike | None = None,
     progress: Progress = silent,
 ) -> xr.Dataset | None:
-    """Fill the gaps of `variable` (by default `aod`), and put `imputed` and `sd` beside it.
+    """Fill the gaps in a series of AOD maps, and give the uncertainty of what is filled.
 
-    `times` are dates or ranges "FIRST/LAST", by default all. `method` is "kriged" or "published". Only pixels
-    where the variable named by `region` is not zero are filled. `save_models` and `load_models` are folders,
-    with a file of networks for each time.
+    Each time gets its own residual networks, which learn AOD from position and the covariates at that time
+    and its two neighbours (Li et al. 2020). A time with under 30 observations within 16 times either side is
+    left unfilled, with a warning. It needs the extra `impute`.
 
-    With `output`, nothing is returned and memory does not grow with the series. Finished times stay in the
-    folder `<output>.parts` until the end, and the same call resumes from them.
+    Parameters
+    ----------
+    cube : path or xarray.Dataset
+        A series of maps with a time axis and two of space, in any order, such as `prepare_maiac` makes.
+    variable : str, optional
+        The variable to fill, which is NaN in its gaps. By default it is `aod`, or else the cube's first
+        series of maps.
+    covariates : sequence of str, default ()
+        Variables of the cube that help to predict it, such as `add_covariates` and `downscale` add. A
+        covariate's own gaps take its nearest values, with a warning.
+    times : str or numpy.datetime64, or several, optional
+        The times to fill: dates, months such as "2022-01", or ranges such as "2022-01-10/2022-01-20". By
+        default all are filled. The other times still inform them.
+    method : {"kriged", "published"}, default "kriged"
+        "published" is the paper's method: the networks alone. "kriged" takes a weighted mean of the networks
+        and of a regression on the covariates and on the maps of other times, each corrected by kriging its
+        residuals around the gaps. It sets the weight and the uncertainty by filling cloud-shaped holes that
+        it cuts in the observed pixels.
+    training : pyaod.Training, optional
+        The networks and their training. By default it is `Training()`, with ten networks.
+    region : str, optional
+        A variable of the cube. Gaps are filled only where it is neither zero nor missing; by default,
+        everywhere.
+    seed : int, default 0
+        On a CPU, one seed gives one result, whatever the threads and the other times chosen.
+    threads : int, optional
+        The number of threads, which does not change the answer. By default it is the value of
+        `OMP_NUM_THREADS`, or else every core.
+    save_models : path, optional
+        A folder in which to keep the trained networks, as a netCDF file for each time.
+    load_models : path, optional
+        Such a folder, whose networks are used instead of training. The method, covariates, seed and size of
+        the maps must be those that they were trained with.
+    output : path, optional
+        A netCDF file to write one time after another, so that memory does not grow with the series. Finished
+        times wait in the folder `<output>.parts`, and after an interruption the same call resumes from them.
+        By default the result is returned instead.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
+
+    Returns
+    -------
+    xarray.Dataset or None
+        None if it was written to `output`. Otherwise it holds, for the chosen times:
+
+        - the variable under its own name, on (time, y, x), with observed pixels unchanged and gaps filled;
+        - `imputed`, on the same: 1 where a pixel was filled, and otherwise 0;
+        - `sd`, on the same: the standard deviation of the filling, without the satellite's own error. It is 0
+          where a pixel was observed, and NaN in a gap that was not filled;
+        - `test_rmse` and `test_r2`, on (time): the scores of the networks alone at random test pixels. With
+          "kriged" they are for departures from the usual pattern of AOD;
+        - `hole_rmse` and `network_share`, on (time): with "kriged", the error in the cloud-shaped holes, and
+          the weight that the networks earned there.
+
+    Examples
+    --------
+    One tiny network keeps the example quick. Leave `training` out for real work.
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> import pyaod
+    >>> cube = xr.Dataset(
+    ...     {"aod": (("time", "lat", "lon"), np.linspace(0.1, 0.5, 432).reshape(3, 12, 12))},
+    ...     {
+    ...         "time": np.array(["2024-03-01", "2024-03-02", "2024-03-03"], "datetime64[ns]"),
+    ...         "lat": 19.005 + 0.01 * np.arange(12),
+    ...         "lon": 72.805 + 0.01 * np.arange(12),
+    ...     },
+    ... )
+    >>> cube["aod"][1, 4:7, 4:7] = np.nan
+    >>> training = pyaod.Training(members=1, widths=(8, 4), steps=10)
+    >>> filled = pyaod.impute(cube, times="2024-03-02", training=training)
+    >>> filled["aod"].shape, int(filled["imputed"].sum()), int(filled["aod"].isnull().sum())
+    ((1, 12, 12), 9, 0)
     """
     require_torch("Gap filling")
     check_method(method)

@@ -47,14 +47,78 @@ def prepare_maiac(
     progress: Progress = silent,
     on_error: OnError | None = None,
 ) -> xr.Dataset | None:
-    """Make a cube of `aod` from MCD19A2 tiles or GeoTIFF exports: files, folders or patterns.
+    """Make a cube of daily or longer means of AOD from MAIAC's files.
 
-    `period` is "day", "week", "month" or any other period of whole days. A mean needs `min_share` of its
-    period's days: by default 0.6 of a month or longer, and any day of other periods. `crs` is
-    "utm" or a code, `resolution` is in km, and `bounds` are west, south, east and north in degrees. `band`,
-    `scale` and `first_date` (each band is a day) say what a GeoTIFF does not.
-    With `output`, the cube is written period by period and nothing is returned.
-    `on_error` is as for `extract`.
+    Pixels are filtered by quality and interpolated bilinearly onto one grid. A day is the mean of Terra and
+    Aqua, and a longer period the mean of its days, as in section 3.1 of Li et al. (2020).
+
+    Parameters
+    ----------
+    paths : path or sequence of paths
+        MCD19A2 tiles (HDF4) or their GeoTIFF exports, as files, folders, patterns or archives. GeoTIFF needs
+        the extra `geo`.
+    output : path, optional
+        A netCDF file to write one time after another, so that memory does not grow with the series. By
+        default the cube is returned instead.
+    period : str, default "day"
+        Any period of whole days, such as "day", "week", "month", "season" or "8D". Weeks start on Monday.
+    wavelength : {470, 550}, optional
+        In nm. By default it is 550 if the files have it.
+    quality : {"best", "usable"}, default "best"
+        "best" keeps clear pixels with no cloud or snow beside them. "usable" adds those near clouds or
+        coasts, and those of research quality. Both drop snow and the climatology for high ground, and keep
+        smoke and dust. An export with no quality band is filtered only by `valid_range`.
+    valid_range : (float, float), default (0.0, 3.0)
+        The lowest and highest AOD to keep.
+    join : {"regression", "mean"}, default "regression"
+        What to do where only one of Terra and Aqua has a value. "regression" predicts the other's by a spline
+        fitted to that day's pairs, if there are 50 or more. "mean" takes the one that is there.
+    min_share : float, optional
+        The share of a period's days, from 0 to 1, that a pixel's mean needs. By default it is 0.6 for months,
+        seasons and years, and any one day for other periods.
+    crs : str, optional
+        The cube's map projection: "utm" for the zone at the middle of the area, or a code such as
+        "EPSG:32611". By default it is the first file's.
+    resolution : float, optional
+        The width of a cell, in km. By default the first file's cells are kept, or with `crs` it is 1 km.
+    bounds : (float, float, float, float), optional
+        The cube's west, south, east and north edges, in degrees. By default it covers all the files.
+    band : str, optional
+        The name or number of a GeoTIFF's band of AOD. By default it is found from the bands' names.
+    scale : float, optional
+        The AOD of one stored count in a GeoTIFF. By default it is the file's own scale; with none, values are
+        taken as counts of 0.001 if they are integers or any exceeds 10.
+    first_date : str, optional
+        For a GeoTIFF in which each band is a day, the date of the first, such as "2022-01-31". By default a
+        file is one day, which its name or tags give.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
+    on_error : callable, optional
+        Called with the `InputError` of each file that cannot be read, which is then skipped. By default the
+        error is raised. It is raised too if no file can be read.
+
+    Returns
+    -------
+    xarray.Dataset or None
+        None if it was written to `output`. Otherwise it has `aod` on (time, y, x), or on (time, latitude,
+        longitude) if the grid is in degrees, with NaN in gaps. `time` is each period's start, and `crs`
+        describes the projection. Periods longer than a day add `n_days`, the number of days observed, and
+        weeks add `aod_monthly`, the mean of the week's month.
+
+    Examples
+    --------
+    The example first makes up a tiny tile, with one orbit of clear pixels.
+
+    >>> import numpy as np
+    >>> from pyhdf.SD import SD, SDC
+    >>> import pyaod
+    >>> tile = SD("MCD19A2.A2024064.h08v05.061.hdf", SDC.WRITE | SDC.CREATE)
+    >>> for name, count in (("Optical_Depth_055", 250), ("AOD_QA", 1)):
+    ...     tile.create(name, SDC.INT16, (1, 4, 4))[:] = np.full((1, 4, 4), count, np.int16)
+    >>> tile.end()
+    >>> cube = pyaod.prepare_maiac("MCD19A2.*.hdf", period="week")
+    >>> cube["aod"].shape, round(float(cube["aod"].mean()), 3), int(cube["n_days"].max())
+    ((1, 4, 4), 0.25, 1)
     """
     for name, value in (("quality", quality), ("join", join)):
         if value not in _CHOICES[name]:

@@ -35,9 +35,72 @@ def search_training(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> pd.DataFrame:
-    """Train every combination at the given times, and list them by validation RMSE, best first.
+    """Try every combination of the networks' settings, and rank them by their error at validation pixels.
 
-    The other settings come from `training`, by default with one member. The test pixels decide nothing.
+    This is the grid search of Li et al. (2020), section 3.5. It needs the extra `impute`.
+
+    Parameters
+    ----------
+    cube : path or xarray.Dataset
+        A series of maps with a time axis and two of space, in any order, such as `prepare_maiac` makes.
+    variable : str, optional
+        The variable whose gaps are to be filled. By default it is `aod`, or else the cube's first series of
+        maps.
+    times : str or numpy.datetime64, or several
+        The times to train at: dates, months, or ranges such as "2022-01-10/2022-01-20". Every combination is
+        trained at each, so choose few.
+    covariates : sequence of str, default ()
+        Variables of the cube that help to predict it, as for `impute`.
+    batch_sizes : sequence of int, default (128, 512)
+        The numbers of samples in a step of training to try.
+    learning_rates : sequence of float, default (0.003, 0.01, 0.03)
+        The learning rates to try.
+    widths : sequence of sequences of int, default ((128, 64, 32, 16), (64, 32, 16))
+        The encoders to try, each given by the widths of its layers.
+    activations : sequence of str, default ("relu",)
+        The activation functions to try, among "relu", "elu" and "tanh".
+    method : {"kriged", "published"}, default "kriged"
+        The method of `impute` whose networks are trained.
+    training : pyaod.Training, optional
+        The settings that are not searched. By default it is `Training(members=1)`.
+    seed : int, default 0
+        The seed of the networks' first weights and of their samples.
+    threads : int, optional
+        The number of threads, which does not change the answer. By default it is the value of
+        `OMP_NUM_THREADS`, or else every core.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each combination, with the lowest `validation_rmse` first. The settings are `batch_size`,
+        `learning_rate`, `widths` and `activation`. The scores, averaged over the times, are
+        `validation_rmse`, `validation_r2`, `test_rmse` and `test_r2`. The test pixels decide nothing.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from pyaod.imputation import Training, search_training
+    >>> cube = xr.Dataset(
+    ...     {"aod": (("time", "lat", "lon"), np.linspace(0.1, 0.5, 432).reshape(3, 12, 12))},
+    ...     {
+    ...         "time": np.array(["2024-03-01", "2024-03-02", "2024-03-03"], "datetime64[ns]"),
+    ...         "lat": 19.005 + 0.01 * np.arange(12),
+    ...         "lon": 72.805 + 0.01 * np.arange(12),
+    ...     },
+    ... )
+    >>> ranked = search_training(
+    ...     cube,
+    ...     times="2024-03-02",
+    ...     batch_sizes=[64],
+    ...     learning_rates=[0.003, 0.03],
+    ...     widths=[(8, 4)],
+    ...     training=Training(members=1, steps=10),
+    ... )
+    >>> len(ranked), list(ranked)[:5]
+    (2, ['batch_size', 'learning_rate', 'widths', 'activation', 'validation_rmse'])
     """
     require_torch("The grid search")
     check_method(method)

@@ -14,13 +14,43 @@ TRAIN, VALIDATE, TEST = range(3)
 
 @dataclass(frozen=True, kw_only=True)
 class Training:
-    """The networks and their training.
+    """The networks that `impute` uses, and how they are trained.
 
-    `members` networks are bagged. `widths` are the encoder's layers, which the decoder mirrors. `steps` is
-    the most mini-batches for one network; by default it follows from the method and the number of samples.
-    Training stops early after `patience` checks, of ten, without a better validation error.
-    `residual=False` gives a plain network: no links across, and no covariates among the outputs.
-    `device` is "auto" (a CUDA GPU if there is one) or PyTorch's name of a device.
+    Each network is an autoencoder: its layers narrow, and then widen again in reverse order.
+
+    Parameters
+    ----------
+    members : int, default 10
+        The number of networks whose predictions are averaged. If there are several, each learns from its own
+        bootstrap sample.
+    widths : tuple of int, default (128, 64, 32, 16)
+        The number of units in each layer of the encoder, which the decoder mirrors.
+    activation : {"relu", "elu", "tanh"}, default "relu"
+        The activation function of the layers.
+    batch_size : int, default 128
+        The number of samples in a step of training, at least 2.
+    learning_rate : float, default 0.01
+        The rate of the Adam optimiser, above 0 and at most 1. The rate rises nearly to this over the first
+        tenth of the steps, and then falls towards 0.
+    steps : int, optional
+        The most steps for one network. By default there are enough for a quarter of a pass over the samples,
+        and at least 200, with the method "kriged"; and for two passes, and at least 800, with "published".
+    patience : int, default 4
+        The validation error is checked ten times in the course of the steps. Training stops early after this
+        many checks without a better one.
+    residual : bool, default True
+        Link each layer of the encoder to its mirror in the decoder, and have the network reproduce its inputs
+        beside AOD, as in Li et al. (2020). False gives a plain network.
+    device : str, default "auto"
+        PyTorch's name of a device, such as "cpu". "auto" takes a CUDA GPU if there is one; that path is
+        untested.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> training = pyaod.Training(members=3, widths=(64, 32, 16))
+    >>> training.members, training.batch_size
+    (3, 128)
     """
 
     members: int = 10

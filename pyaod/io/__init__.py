@@ -1,4 +1,10 @@
-"""Files in and out: containers (HDF4, netCDF, text tables), AERONET, and pyaod's own formats."""
+"""Read and write pyaod's own files, sun photometers' measurements, tables of points and maps of AOD.
+
+`open_scene` reads the reflectances that a retrieval starts from, and `save_result` and `open_result` keep
+what it finds. `read_aeronet` reads sun photometers' files, `read_aod` any product of AOD, and `read_points` a
+table of your own. Each of those three returns a pandas table with times in UTC, which `write_points` writes.
+Where a file leaves something in doubt, `TableFormat` and `Hints` settle it.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -20,10 +20,28 @@ _CELLS_AT_ONCE = 250_000
 
 
 def write_points(points: pd.DataFrame, path: PathLike) -> None:
-    """Write a table as UTF-8 CSV, whole or not at all, with times in ISO 8601 UTC.
+    """Write a table with its times in UTC. If the writing fails, no partial file is left.
 
-    A name that ends in .tsv, .csv.gz or .xlsx gets that format.
-    Text that a spreadsheet would run as a formula gets a leading apostrophe, which `read_points` removes.
+    Text is UTF-8, with times in ISO 8601 to the second. Text that a spreadsheet would run as a formula gets a
+    leading apostrophe, which `read_points` removes.
+
+    Parameters
+    ----------
+    points : pandas.DataFrame
+        Any table. Times that have no zone are taken as UTC. The index is not written.
+    path : path
+        The file to write. It is CSV, unless its name ends in .tsv, .csv.gz or .xlsx.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import pandas as pd
+    >>> from pyaod.io import write_points
+    >>> points = pd.DataFrame({"site": ["Kanpur"], "time": pd.Timestamp("2024-03-01 05:20"), "aod": 0.42})
+    >>> write_points(points, "points.csv")
+    >>> print(Path("points.csv").read_text(), end="")
+    site,time,aod
+    Kanpur,2024-03-01T05:20:00Z,0.42
     """
     write_pieces([points], path)
 

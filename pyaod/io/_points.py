@@ -38,11 +38,45 @@ def read_points(
     require: Sequence[str] = ("time", "latitude", "longitude"),
     table_format: TableFormat | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV or .xlsx table with a row for each observation. It may be compressed or in an archive.
+    r"""Read a table of your own that has a row for each observation.
 
-    The result has those of `site`, `time` (UTC), `latitude`, `longitude` and `elevation` that the file has,
-    then the `values` as floats, under the names given; by default, every other column of numbers.
-    Blanks and fill values are NaN or NaT, and no row is dropped. An unnamed site is named by its position.
+    The encoding, the delimiter, the header and the forms of dates and positions are found from the file.
+    Columns are recognised by their usual names, such as `station`, `date`, `lat` and `lon`, in any letter
+    case.
+
+    Parameters
+    ----------
+    path : path
+        CSV, TSV or other delimited text, or an .xlsx workbook. It may be compressed or in an archive.
+    values : str or sequence of str, optional
+        The columns of numbers to read. By default all are read.
+    require : sequence of str, default ("time", "latitude", "longitude")
+        Which of "site", "time", "latitude", "longitude" and "elevation" the table must give.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Those of `site`, `time` (UTC), `latitude`, `longitude` (degrees) and `elevation` that the file has,
+        then the `values` as floats, under the names given. Blanks and fill values such as -999 are NaN or
+        NaT, and only wholly blank rows are dropped. A site that has no name is named by its position.
+
+    Raises
+    ------
+    InputError
+        If a column is missing or the file leaves a value in doubt. The message names the option that settles
+        it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from pyaod.io import read_points
+    >>> _ = Path("own.csv").write_text("Station;Date;Lat;Lon;PM25\nKanpur;31.01.2024;26,51;80,23;88,5\n")
+    >>> print(read_points("own.csv"))
+         site       time  latitude  longitude  PM25
+    0  Kanpur 2024-01-31     26.51      80.23  88.5
     """
     table_format = table_format or TableFormat()
     names = [values] if isinstance(values, str) else list(values or ())

@@ -1,4 +1,9 @@
-"""What people look at: pictures, the validation report, and files for Google Earth and GIS."""
+"""Pictures, the validation report, and files for Google Earth and GIS.
+
+Each function whose name starts with `plot` returns a Matplotlib figure, and writes it if it is given a path.
+None opens a window or needs a network. `MapStyle` sets a map's frame and colours. `write_report` writes a
+page of scores and pictures, and `export` writes KMZ, GeoTIFF or a table.
+"""
 
 from typing import TYPE_CHECKING
 

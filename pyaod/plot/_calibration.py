@@ -27,9 +27,49 @@ def plot_calibration(
     *,
     style: MapStyle | None = None,
 ) -> Figure:
-    """Draw each place's offsets in blue and red, and its weight, in the month of `time` or the best known.
+    """Map what a calibration has learnt of the surface in one month.
 
-    The colours and limits of `style` are those of the offsets.
+    Parameters
+    ----------
+    calibration : pyaod.Calibration or path
+        What `pyaod.calibrate` returns, or its file.
+    path : path, optional
+        The picture to write, as PNG, JPEG, PDF or SVG by its suffix. By default nothing is written.
+    time : str, optional
+        A date, such as "2024-07", whose month is drawn. By default it is the month with the highest mean
+        weight.
+    style : pyaod.plot.MapStyle, optional
+        The frame, title and coasts, and the colours and limits of the offsets. By default they follow from
+        the data.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Three maps: each place's surface reflectance less the prior's, in the blue and in the red band, and
+        the weight of what was learnt there, from 0 to 1.
+
+    Examples
+    --------
+    The calibration here is of one made-up overpass.
+
+    >>> import numpy as np
+    >>> import pyaod
+    >>> from pyaod.plot import MapStyle, plot_calibration
+    >>> north, east = 0.1 * np.indices((3, 3))
+    >>> scene = pyaod.Scene(
+    ...     sensor="MODIS",
+    ...     wavelength=[466, 553, 645, 2113],
+    ...     reflectance=np.full((3, 3, 4, 1), [[0.12], [0.09], [0.07], [0.10]]),
+    ...     solar_zenith=30,
+    ...     view_zenith=10,
+    ...     relative_azimuth=120,
+    ...     latitude=45 + north,
+    ...     longitude=10 + east,
+    ...     time="2024-07-01T10:30",
+    ... )
+    >>> figure = plot_calibration(pyaod.calibrate([scene]), style=MapStyle(coasts=False))
+    >>> [axes.get_title() for axes in figure.axes]
+    ['Surface less the prior, 466 nm', 'Surface less the prior, 645 nm', 'Weight']
     """
     style = style or MapStyle()
     calibration = calibration if isinstance(calibration, Calibration) else open_calibration(calibration)

@@ -22,7 +22,32 @@ _PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
 
 def plot_scatter(matchups: pd.DataFrame, path: PathLike | None = None, *, envelope: str = "modis") -> Figure:
-    """Draw retrieved against measured AOD for each product, with the "modis", "misr" or "gcos" envelope."""
+    """Draw retrieved against measured AOD, with the scores and an envelope of expected error.
+
+    Parameters
+    ----------
+    matchups : pandas.DataFrame
+        The table of `pyaod.collocate`, or any with the columns `retrieved` and `measured`.
+    path : path, optional
+        The picture to write, as PNG, JPEG, PDF or SVG by its suffix. By default nothing is written.
+    envelope : {"modis", "misr", "gcos"}, default "modis"
+        The expected error to draw about the 1:1 line. For a measured AOD t, its half-width is 0.05 + 0.15 t
+        for "modis", max(0.05, 0.2 t) for "misr", and max(0.03, 0.1 t) for "gcos".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each product. Match-ups are points, with their 90 % intervals if they state any; from 200
+        of them, a density.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from pyaod.plot import plot_scatter
+    >>> matchups = pd.DataFrame({"measured": [0.21, 0.35, 0.48], "retrieved": [0.25, 0.31, 0.52]})
+    >>> plot_scatter(matchups, envelope="gcos").axes[0].get_xlabel()
+    'measured AOD'
+    """
     check_envelope(envelope)
     products = _by_product(matchups)
     values = matchups[["measured", "retrieved"]].dropna().to_numpy(float)
@@ -94,9 +119,39 @@ def _draw_scatter(
 
 
 def plot_series(matchups: pd.DataFrame, path: PathLike | None = None, *, site: str | None = None) -> Figure:
-    """Draw a site's measurements beside the posterior: boxes hold 50 %, and whiskers 90 %.
+    """Draw one site's match-ups against time: the measurements beside the retrievals and their intervals.
 
-    The default site is the one with the most match-ups.
+    Parameters
+    ----------
+    matchups : pandas.DataFrame
+        The table of `pyaod.collocate`, or any with `site`, `time`, `retrieved` and `measured`. The intervals
+        come from its quantiles, or else from `sd`.
+    path : path, optional
+        The picture to write, as PNG, JPEG, PDF or SVG by its suffix. By default nothing is written.
+    site : str, optional
+        The site's name, in any letter case. By default it is the one with the most match-ups.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each product. Boxes are the central 50 % intervals, and whiskers the 90 % ones. Beyond 120
+        match-ups there are only whiskers.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from pyaod.plot import plot_series
+    >>> matchups = pd.DataFrame(
+    ...     {
+    ...         "site": "Kanpur",
+    ...         "time": pd.date_range("2024-03-01 05:20", periods=4),
+    ...         "measured": [0.21, 0.35, 0.48, 0.80],
+    ...         "retrieved": [0.25, 0.31, 0.52, 0.76],
+    ...         "sd": 0.05,
+    ...     }
+    ... )
+    >>> plot_series(matchups).axes[0].get_title()
+    'Kanpur'
     """
     _by_product(matchups)
     if not {"site", "time"} <= set(matchups):
@@ -154,7 +209,30 @@ def _draw_series(axes: Axes, pairs: pd.DataFrame) -> None:
 
 
 def plot_sizes(sizes: pd.DataFrame, path: PathLike | None = None) -> Figure:
-    """Draw the table of `compare_sizes`: the means at each of the twelve most matched sites."""
+    """Draw retrieved and measured volume size distributions.
+
+    Parameters
+    ----------
+    sizes : pandas.DataFrame
+        The table of `pyaod.validation.compare_sizes`: `site`, `time`, `radius` (um), and the `retrieved` and
+        `measured` dV/dln(r) in um3/um2.
+    path : path, optional
+        The picture to write, as PNG, JPEG, PDF or SVG by its suffix. By default nothing is written.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each of the twelve most matched sites, with the means over its overpasses.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from pyaod.plot import plot_sizes
+    >>> sizes = pd.DataFrame({"site": "Kanpur", "time": pd.Timestamp("2024-03-01"), "radius": [0.1, 1, 10]})
+    >>> sizes = sizes.assign(retrieved=[0.05, 0.02, 0.01], measured=[0.04, 0.03, 0.01])
+    >>> plot_sizes(sizes).axes[0].get_title()
+    'Kanpur, 2024-03-01 00:00 UTC'
+    """
     if sizes.empty:
         raise InputError("there is no size distribution to draw")
     sites = sizes["site"].value_counts().index[:_MOST_SIZE_PANELS]

@@ -47,11 +47,68 @@ def export(
     progress: Progress | None = None,
     on_error: OnError | None = None,
 ) -> None:
-    """Write anything that `read_aod` reads as KMZ, GeoTIFF or a table, by the suffix of `path`.
+    """Write maps of AOD, or a table of points, for Google Earth, a GIS or a spreadsheet.
 
-    `variable`, `time`, `bounds`, `best_quality`, `table_format` and `hints` are as for `read_aod`. `sites`, a
-    table such as `read_aeronet` gives, adds placemarks to a KMZ. A table of points becomes placemarks itself.
-    `progress` and `on_error` are as for `extract`.
+    In KMZ and GeoTIFF, an even grid of latitude and longitude is written cell for cell. A swath or a
+    projected grid is sampled about three times across each pixel, and no value is changed.
+
+    Parameters
+    ----------
+    source : path, xarray.Dataset or pandas.DataFrame
+        Anything that `pyaod.io.read_aod` reads. A table of points becomes placemarks in a KMZ file, or a tidy
+        table, but not a GeoTIFF.
+    path : path
+        The file to write. Its suffix chooses the format:
+
+        - .kmz: overlays of AOD and of its standard deviation, with a time slider for a series.
+        - .tif, which needs the extra `geo`: float32 bands on EPSG:4326, with NaN in gaps. They are `aod` for
+          each time, then `aod_sd` and `imputed` where the source has them.
+        - .csv, .tsv, .csv.gz or .xlsx: a row for each pixel that has AOD, with its time, its position, and
+          any uncertainty, quantiles, optical properties and flag.
+
+    variable : str, optional
+        The variable, band or column to read. By default it is the product's usual AOD.
+    time : str, optional
+        The part of a series of maps to write: a year, month, day or minute such as "2022-01", or a range such
+        as "2022-01/2022-06". By default all is written.
+    bounds : (float, float, float, float), optional
+        West, south, east and north of the box to write, in degrees. By default all is written.
+    best_quality : bool, default False
+        Use only the pixels that the product's maker recommends. Of pyaod's own results, those are the pixels
+        with no `quality_flag`. A source that has no flag keeps every pixel, with a warning.
+    sites : pandas.DataFrame, optional
+        Places to mark in a KMZ file, with `site`, `latitude` and `longitude`, as in the table of
+        `pyaod.read_aeronet`.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
+    hints : pyaod.io.Hints, optional
+        What the sources do not say about themselves, such as their wavelength or scale.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
+    on_error : callable, optional
+        Called with the `InputError` of each file that cannot be read, which is then skipped. By default the
+        error is raised. It is raised too if no file can be read.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import xarray as xr
+    >>> import pyaod
+    >>> maps = xr.Dataset(
+    ...     {"aod_550": (("time", "lat", "lon"), np.linspace(0.1, 0.5, 18).reshape(2, 3, 3))},
+    ...     {
+    ...         "time": np.array(["2024-03-01T05:20", "2024-03-02T06:05"], "datetime64[ns]"),
+    ...         "lat": [26.4, 26.5, 26.6],
+    ...         "lon": [80.1, 80.2, 80.3],
+    ...     },
+    ... )
+    >>> pyaod.export(maps, "pixels.csv", time="2024-03-01")
+    >>> print(pd.read_csv("pixels.csv").head(2).round(3))
+                       time  latitude  longitude    aod
+    0  2024-03-01T05:20:00Z      26.4       80.1  0.100
+    1  2024-03-01T05:20:00Z      26.4       80.2  0.124
     """
     suffix = suffix_of(path)
     if suffix not in _FORMATS:

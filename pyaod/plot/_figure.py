@@ -14,7 +14,29 @@ _DOTS_PER_INCH = 150
 
 
 def picture_format(path: PathLike) -> str:
-    """Return the format that the file's suffix asks for, or raise InputError."""
+    """Return the format of picture that a file's name asks for. Use it to check a name before long work.
+
+    Parameters
+    ----------
+    path : path
+        The name of a picture. It need not exist.
+
+    Returns
+    -------
+    str
+        "png", "jpg", "jpeg", "pdf" or "svg".
+
+    Raises
+    ------
+    InputError
+        If the suffix is none of those.
+
+    Examples
+    --------
+    >>> from pyaod.plot import picture_format
+    >>> picture_format("smoke.PNG")
+    'png'
+    """
     suffix = Path(path).suffix.lower().removeprefix(".")
     if suffix not in _FORMATS:
         raise InputError(f"{path}: a picture's name must end in one of .{', .'.join(_FORMATS)}")

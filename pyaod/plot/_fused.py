@@ -31,7 +31,40 @@ def plot_fused(
     *,
     style: MapStyle | None = None,
 ) -> Figure:
-    """Draw the period of a fused map that holds `time`; by default, the one with the fewest flagged cells."""
+    """Draw one period of a fused map.
+
+    Parameters
+    ----------
+    fused : xarray.Dataset or path
+        What `pyaod.fusion.Fusion.map` returns, or its netCDF file.
+    path : path, optional
+        The picture to write, as PNG, JPEG, PDF or SVG by its suffix. By default nothing is written.
+    time : str, optional
+        A date, such as "2006-07-09", whose period is drawn. By default it is the period with the fewest
+        flags.
+    style : pyaod.plot.MapStyle, optional
+        The frame, title and coasts, and the colours and limits of the estimate. By default they follow from
+        the data.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Maps of the estimate, with the stations as dots, and of its standard deviation. If any cell is
+        flagged, a third shows which drift variables each cell did without.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyaod
+    >>> from pyaod.plot import MapStyle, plot_fused
+    >>> stations = pd.DataFrame({"longitude": np.linspace(-75, -70, 20), "latitude": [40, 41, 42, 43] * 5})
+    >>> stations["aod"] = 0.3 + 0.1 * np.sin(stations["longitude"]) + 0.01 * np.cos(np.arange(20))
+    >>> fused = pyaod.fuse(stations, grid=pyaod.Gridding(bounds=(-75, 40, -70, 43), cell_size=0.5)).map()
+    >>> figure = plot_fused(fused, style=MapStyle(coasts=False))
+    >>> [axes.get_title() for axes in figure.axes]
+    ['Estimate and stations', 'Standard deviation']
+    """
     fused = fused if isinstance(fused, xr.Dataset) else read_dataset(fused, "fused")
     check_format(fused, "fused", "the dataset")
     title = str(fused["aod"].attrs["long_name"])

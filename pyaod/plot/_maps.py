@@ -35,10 +35,50 @@ def plot_result(
     table_format: TableFormat | None = None,
     hints: Hints | None = None,
 ) -> Figure:
-    """Draw AOD and its uncertainty, write the picture to `path` and return its figure.
+    """Draw a map of AOD and of its uncertainty.
 
-    `result`, `variable`, `time`, `best_quality`, `table_format` and `hints` are as for `read_aod`. With a
-    simulation's `truth`, it and the error are drawn too. `style` sets the frame, the colours and the title.
+    Each pixel is drawn with its own outline, with no regridding, and gaps are grey. A map that has no
+    latitude and longitude is drawn on its rows and columns.
+
+    Parameters
+    ----------
+    result : path, xarray.Dataset or pandas.DataFrame
+        A result of `pyaod.retrieve`, or anything else that `pyaod.io.read_aod` reads.
+    path : path, optional
+        The picture to write, as PNG, JPEG, PDF or SVG by its suffix. By default nothing is written.
+    truth : xarray.Dataset or path, optional
+        The truth of a simulated scene, from `pyaod.simulate`, with `aod` in the result's shape. It adds maps
+        of the true AOD and of the error.
+    variable : str, optional
+        The variable, band or column to read. By default it is the product's usual AOD.
+    time : str, optional
+        The date or time of the map to draw from a series, such as "2022-01-15". By default the first is
+        drawn, with a warning.
+    best_quality : bool, default False
+        Use only the pixels that the product's maker recommends. Of pyaod's own results, those are the pixels
+        with no `quality_flag`. A source that has no flag keeps every pixel, with a warning.
+    style : pyaod.plot.MapStyle, optional
+        The frame, colours, title and coasts. By default they follow from the data.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
+    hints : pyaod.io.Hints, optional
+        What the sources do not say about themselves, such as their wavelength or scale.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A map of AOD, and one of its standard deviation if the source has it. A filled cube also gets a map of
+        what was observed.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> scene, truth = pyaod.simulate(shape=(4, 6))
+    >>> result = pyaod.retrieve(scene, method="map")
+    >>> figure = pyaod.plot_result(result, "result.png")
+    >>> [axes.get_title() for axes in figure.axes]
+    ['Retrieved', 'Uncertainty']
     """
     style = style or MapStyle()
     selection = select(variable, table_format, hints, time=time, best_quality=best_quality)
@@ -81,7 +121,31 @@ def within_frame(field: Field, style: MapStyle) -> Field:
 def plot_mixing(
     result: xr.Dataset | PathLike, path: PathLike | None = None, *, style: MapStyle | None = None
 ) -> Figure:
-    """Draw each component's fraction of a result's AOD. Components that are nowhere used are left out."""
+    """Map each aerosol component's fraction of a result's AOD.
+
+    Parameters
+    ----------
+    result : xarray.Dataset or path
+        A result of `pyaod.retrieve` or its file, with `mixing` on (y, x, component).
+    path : path, optional
+        The picture to write, as PNG, JPEG, PDF or SVG by its suffix. By default nothing is written.
+    style : pyaod.plot.MapStyle, optional
+        The frame, colours, title and coasts. By default they follow from the data.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A map for each component, all on one colour scale. Components that are nowhere used are left out.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> from pyaod.plot import plot_mixing
+    >>> scene, truth = pyaod.simulate(shape=(4, 6), components=(2, 19))
+    >>> result = pyaod.retrieve(scene, method="map", components=(2, 19))
+    >>> [axes.get_title().partition(":")[0] for axes in plot_mixing(result).axes]
+    ['Component 2', 'Component 19']
+    """
     result, name = named_result(result)
     if "mixing" not in result or set(result["mixing"].dims) != {"y", "x", "component"}:
         raise InputError(f"{name}: has no variable mixing on (y, x, component)")

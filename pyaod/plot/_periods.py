@@ -44,10 +44,62 @@ def plot_periods(
     progress: Progress | None = None,
     on_error: OnError | None = None,
 ) -> Figure:
-    """Draw up to 36 maps in order of time, in one frame and on one colour scale.
+    """Draw up to 36 maps of AOD in order of time, in one frame and on one colour scale.
 
-    The arguments are as for `plot_result`. `time` may be a range, such as "2022-01/2022-06".
-    `progress` and `on_error` are as for `extract`.
+    Parameters
+    ----------
+    sources : path, xarray.Dataset or pandas.DataFrame, or several
+        Maps of AOD or tables of pixels: anything that `pyaod.io.read_aod` reads. A folder, an archive or a
+        pattern such as `"MOD04_L2.*.hdf"` stands for its files.
+    path : path, optional
+        The picture to write, as PNG, JPEG, PDF or SVG by its suffix. By default nothing is written.
+    variable : str, optional
+        The variable, band or column to read. By default it is the product's usual AOD.
+    time : str, optional
+        The maps to draw: a year, month or day, or a range such as "2022-01/2022-06". By default all are
+        drawn.
+    best_quality : bool, default False
+        Use only the pixels that the product's maker recommends. Of pyaod's own results, those are the pixels
+        with no `quality_flag`. A source that has no flag keeps every pixel, with a warning.
+    style : pyaod.plot.MapStyle, optional
+        The frame, colours, title and coasts. By default they follow from the data.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
+    hints : pyaod.io.Hints, optional
+        What the sources do not say about themselves, such as their wavelength or scale.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
+    on_error : callable, optional
+        Called with the `InputError` of each file that cannot be read, which is then skipped. By default the
+        error is raised. It is raised too if no file can be read.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each map, and one colour bar.
+
+    Raises
+    ------
+    InputError
+        If there is no map at the chosen time, or there are more than 36.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from pyaod.plot import MapStyle, plot_periods
+    >>> maps = xr.Dataset(
+    ...     {"aod_550": (("time", "lat", "lon"), np.linspace(0.1, 0.5, 18).reshape(2, 3, 3))},
+    ...     {
+    ...         "time": np.array(["2024-03-01T05:20", "2024-03-02T06:05"], "datetime64[ns]"),
+    ...         "lat": [26.4, 26.5, 26.6],
+    ...         "lon": [80.1, 80.2, 80.3],
+    ...     },
+    ... )
+    >>> figure = plot_periods(maps, style=MapStyle(coasts=False))
+    >>> [axes.get_title() for axes in figure.axes[:2]]
+    ['2024-03-01 05:20 UTC', '2024-03-02 06:05 UTC']
     """
     style, files = style or MapStyle(), list_sources(sources)
     options = {"time": time, "best_quality": best_quality, "near": style.bounds, "apart": True}
@@ -157,11 +209,58 @@ def plot_difference(
     table_format: TableFormat | None = None,
     hints: Hints | None = None,
 ) -> Figure:
-    """Draw two maps on one scale, and the first less the second, all on the cells of the first.
+    """Draw two maps of AOD on one scale, and the first less the second, all on the cells of the first.
 
-    A cell takes the mean of the second map's pixels that it holds, or else the pixel that holds its centre.
-    `variable` and `time` may be pairs, one for each map. `style` colours the difference. The other arguments
-    are as for `plot_result`.
+    A cell takes the mean of the second map's pixels whose centres it holds, or else the pixel that holds its
+    own centre.
+
+    Parameters
+    ----------
+    first, second : path, xarray.Dataset or pandas.DataFrame
+        The two maps: anything that `pyaod.io.read_aod` reads. They may be one source, at two times or with
+        two variables.
+    path : path, optional
+        The picture to write, as PNG, JPEG, PDF or SVG by its suffix. By default nothing is written.
+    variable : str or (str, str), optional
+        The variable, band or column to read of both, or a tuple with one for each. By default, or for None,
+        it is the product's usual AOD.
+    time : str or (str, str), optional
+        The date or time of the map to take from a series, or a tuple with one for each. By default, or for
+        None, it is the first, with a warning.
+    best_quality : bool, default False
+        Use only the pixels that the product's maker recommends. Of pyaod's own results, those are the pixels
+        with no `quality_flag`. A source that has no flag keeps every pixel, with a warning.
+    style : pyaod.plot.MapStyle, optional
+        The frame, title and coasts, and the colours and limits of the difference. By default they follow from
+        the data.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
+    hints : pyaod.io.Hints, optional
+        What the sources do not say about themselves, such as their wavelength or scale.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Three maps. The title of the difference gives its mean and root mean square.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from pyaod.plot import MapStyle, plot_difference
+    >>> maps = xr.Dataset(
+    ...     {"aod_550": (("time", "lat", "lon"), np.linspace(0.1, 0.5, 18).reshape(2, 3, 3))},
+    ...     {
+    ...         "time": np.array(["2024-03-01T05:20", "2024-03-02T06:05"], "datetime64[ns]"),
+    ...         "lat": [26.4, 26.5, 26.6],
+    ...         "lon": [80.1, 80.2, 80.3],
+    ...     },
+    ... )
+    >>> figure = plot_difference(maps, maps, time=("2024-03-02", "2024-03-01"), style=MapStyle(coasts=False))
+    >>> print(figure.axes[2].get_title())
+    First less second
+    mean +0.212, rms 0.212
     """
     style = style or MapStyle()
     variables, times = (each if isinstance(each, tuple) else (each, each) for each in (variable, time))

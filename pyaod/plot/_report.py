@@ -57,7 +57,40 @@ def write_report(
     resamples: int = 1000,
     seed: int = 0,
 ) -> None:
-    """Write the scores of match-ups, overall and by group, with their pictures and those of `sizes`."""
+    """Write one HTML page with the scores and pictures of a validation.
+
+    The scores are given overall and, where the match-ups have the columns, by measured AOD, season, region
+    and site. The pictures are the scatter and the series at the six most matched sites. The page has no
+    script, and needs no other file.
+
+    Parameters
+    ----------
+    matchups : pandas.DataFrame
+        The table of `pyaod.collocate`, or any with the columns `retrieved` and `measured`.
+    path : path
+        The HTML file to write.
+    description : str, default ""
+        Plain text to put under the title, such as the protocol.
+    envelope : {"modis", "misr", "gcos"}, default "modis"
+        The expected error to draw about the 1:1 line. For a measured AOD t, its half-width is 0.05 + 0.15 t
+        for "modis", max(0.05, 0.2 t) for "misr", and max(0.03, 0.1 t) for "gcos".
+    sizes : pandas.DataFrame, optional
+        The table of `pyaod.validation.compare_sizes`. It adds a section on size distributions.
+    resamples : int, default 1000
+        The number of bootstrap resamples behind the scores' standard errors. With 0 there are none.
+    seed : int, default 0
+        The seed of the bootstrap.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import pandas as pd
+    >>> from pyaod.plot import write_report
+    >>> matchups = pd.DataFrame({"measured": [0.21, 0.35, 0.48], "retrieved": [0.25, 0.31, 0.52]})
+    >>> write_report(matchups, "report.html", description="Three made-up match-ups.")
+    >>> "<h2>By measured AOD</h2>" in Path("report.html").read_text(encoding="utf-8")
+    True
+    """
     parts = [_HEAD, f"<p>{escape(description)}</p>"]
     if matchups.empty:
         parts.append("<p>There is no match-up of AOD.</p>")

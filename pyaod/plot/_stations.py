@@ -46,26 +46,48 @@ def plot_stations(
     progress: Progress | None = None,
     on_error: OnError | None = None,
 ) -> Figure:
-    """Draw stations' AOD against time, with a band that holds 90 % of its error.
+    """Draw sites' AOD against time, with a band that holds 90 % of its error, and any sun photometer nearby.
 
     Parameters
     ----------
     series : pandas.DataFrame or path
-        The table of `extract`, or any with site, time and aod, and perhaps aod_sd.
+        The table of `pyaod.extract` or its file, or any with `site`, `time` and `aod`. The band needs the
+        standard deviation `aod_sd`.
     path : path, optional
-        The picture to write.
+        The picture to write, as PNG, JPEG, PDF or SVG by its suffix. By default nothing is written.
     site : str, optional
-        Default: the six with the most rows.
-    aeronet : paths or pandas.DataFrame, optional
-        Measurements. Those within 25 km of a site are drawn with it, averaged over its periods if it has any.
-    position : (latitude, longitude), optional
-        Of measurements that do not give theirs.
+        The one site to draw, in any letter case. By default the six with the most rows are drawn.
+    aeronet : path, iterable of paths, or pandas.DataFrame, optional
+        Measurements: files that `pyaod.read_aeronet` reads, or its table. Each site is drawn with the nearest
+        photometer within 25 km, averaged over the series' periods if it has any.
+    position : (float, float), optional
+        Latitude and longitude, in degrees, for files of measurements that give none.
     title : str, optional
-    limits : (low, high), optional
-        Of the axis of AOD.
-    table_format : TableFormat, optional
-    progress, on_error : callable, optional
-        As for `extract`, for the files of measurements.
+        A title above all panels. By default there is none.
+    limits : (float, float), optional
+        The lowest and highest AOD on the axis. By default each panel fits its values.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
+    on_error : callable, optional
+        Called with the `InputError` of each file of measurements that cannot be read, which is then skipped.
+        By default the error is raised.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each site, with a line for each product.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from pyaod.plot import plot_stations
+    >>> times = pd.date_range("2024-03-01", periods=3)
+    >>> series = pd.DataFrame({"site": "Kanpur", "time": times, "aod": [0.3, 0.5, 0.4], "aod_sd": 0.05})
+    >>> plot_stations(series, limits=(0, 1)).axes[0].get_title()
+    'Kanpur'
     """
     table = series if isinstance(series, pd.DataFrame) else _read(series, table_format or TableFormat())
     if missing := [name for name in ("site", "time", "aod") if name not in table]:

@@ -15,16 +15,28 @@ class MapStyle:
 
     Parameters
     ----------
-    bounds : (west, south, east, north), optional
-        The frame, in degrees. Default: the pixels that have a value.
-    limits : (low, high), optional
-        The ends of the colour scale. Default: the central 99 % of the values.
+    bounds : (float, float, float, float), optional
+        The frame's west, south, east and north edges, in degrees. It may cross the date line. By default it
+        holds the pixels that have a value.
+    limits : (float, float), optional
+        The values at the low and high ends of the colour scale. By default it spans the central 99 % of the
+        values.
     colour_map : str, optional
-        The name of one of Matplotlib's. Default: viridis, or RdBu_r for a difference.
+        The name of one of Matplotlib's colour maps. By default it is "viridis" for AOD, "plasma" for mixing,
+        and "RdBu_r" for a difference.
     title : str, optional
-        Default: the product and the time.
+        The figure's title. By default it names the product and the time.
     coasts : bool, default True
-        Draw coasts, lakes and borders, which come with the extra `geo`.
+        Draw coasts, lakes and borders, if the extra `geo` is installed.
+
+    Examples
+    --------
+    >>> import pyaod
+    >>> from pyaod.plot import MapStyle
+    >>> scene, truth = pyaod.simulate(shape=(4, 6))
+    >>> style = MapStyle(limits=(0, 1), colour_map="YlOrBr", title="Simulated AOD")
+    >>> pyaod.plot_result(truth, style=style).get_suptitle()
+    'Simulated AOD'
     """
 
     bounds: Bounds | None = None

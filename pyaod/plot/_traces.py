@@ -15,9 +15,36 @@ _MOST_LAGS = 100
 def plot_traces(
     result: xr.Dataset | PathLike, path: PathLike | None = None, *, pixel: tuple[int, int] | None = None
 ) -> Figure:
-    """Draw each chain of a result's `trace_*` variables and `aod_draws`, beside its autocorrelation.
+    r"""Draw the chains of a sampled result, to see whether they have settled and agree.
 
-    `pixel` is a row and column; by default it is the one with the fewest effective samples.
+    Parameters
+    ----------
+    result : xarray.Dataset or path
+        A result of `pyaod.retrieve` with the method "mcmc", or its file. Its `trace_*` variables are drawn,
+        and one pixel's `aod_draws` if it was retrieved with `save_draws=True`.
+    path : path, optional
+        The picture to write, as PNG, JPEG, PDF or SVG by its suffix. By default nothing is written.
+    pixel : (int, int), optional
+        The row and column of that pixel, counted from 0. By default it is the one with the fewest effective
+        samples.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A row for each quantity: its chains on the left, and the autocorrelation of their second halves on the
+        right.
+
+    Examples
+    --------
+    These chains are kept so short that `retrieve` warns that they have not converged.
+
+    >>> import pyaod
+    >>> from pyaod.plot import plot_traces
+    >>> scene, truth = pyaod.simulate(shape=(3, 3))
+    >>> sampling = pyaod.Sampling(chains=2, warmup=20, max_draws=40)
+    >>> result = pyaod.retrieve(scene, sampling=sampling, save_draws=True)
+    >>> plot_traces(result, pixel=(1, 2)).axes[-2].get_ylabel()
+    'AOD at row 1,\ncolumn 2'
     """
     result, name = named_result(result)
     series = {

@@ -14,7 +14,33 @@ from pyaod.plot._figure import MEASURED_COLOUR, RETRIEVED_COLOUR, finish, panel_
 
 
 def plot_variogram(variograms: xr.Dataset | PathLike, path: PathLike | None = None) -> Figure:
-    """Draw what `pyaod.fusion.cycle_variograms` made: the fit, any time lags, and each cycle's parameters."""
+    """Draw variograms and their fitted models.
+
+    Parameters
+    ----------
+    variograms : xarray.Dataset or path
+        What `pyaod.cycle_variograms` returns, or its netCDF file.
+    path : path, optional
+        The picture to write, as PNG, JPEG, PDF or SVG by its suffix. By default nothing is written.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel with the bins of all cycles together and their fit. Lags in time add a panel of semivariance
+        by distance and lag. Several cycles add two, with each cycle's practical range and variance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyaod
+    >>> from pyaod.plot import plot_variogram
+    >>> longitude, latitude = np.random.default_rng(0).uniform(0, 10, (2, 200))
+    >>> aod = 0.3 + 0.1 * np.sin(2 * longitude) * np.cos(2 * latitude)
+    >>> pixels = pd.DataFrame({"longitude": longitude, "latitude": latitude, "aod": aod})
+    >>> plot_variogram(pyaod.cycle_variograms(pixels)).axes[0].get_xlabel()
+    'distance (km)'
+    """
     result = variograms if isinstance(variograms, xr.Dataset) else read_dataset(variograms, "variogram")
     check_format(result, "variogram", "the dataset")
     units = " (km)" if "units" in result["upper"].attrs else ""

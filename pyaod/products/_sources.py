@@ -42,29 +42,67 @@ def read_aod(
     table_format: TableFormat | None = None,
     hints: Hints | None = None,
 ) -> pd.DataFrame:
-    """Read AOD as points: time (UTC), latitude, longitude and aod, a row for each pixel that has it.
+    """Read maps of AOD as a table, with a row for each pixel that has a value.
+
+    A source is recognised by its content. It may be a result, grid, fused map or cube of pyaod's; a product
+    of MODIS, VIIRS, MISR, ABI, PACE, SeaWiFS or MAIAC; the output of MERRA-2, CAMS or CMIP; or any other
+    netCDF, HDF5, GeoTIFF or table that holds AOD. Packed values are unpacked and fill values left out. Each
+    guess is reported as a warning, and the command `pyaod info FILE` shows what a file is taken for.
 
     Parameters
     ----------
     sources : path, xarray.Dataset or pandas.DataFrame, or several
-        pyaod's results, the agencies' products, gridded files or tables; or folders or archives of them.
+        A folder, an archive or a pattern such as `"MOD04_L2.*.hdf"` stands for its files. The folders within
+        a folder are read only if it has no files of its own, or with `"folder/**"`. GeoTIFF needs the extra
+        `geo`.
     variable : str, optional
-        The variable, band or column to read. Default: the product's usual AOD.
+        The variable, band or column to read. By default it is the product's usual AOD; in an unknown file,
+        the AOD nearest to 550 nm.
     best_quality : bool, default False
-        Keep only the pixels that the product's maker recommends.
+        Use only the pixels that the product's maker recommends. Of pyaod's own results, those are the pixels
+        with no `quality_flag`. A source that has no flag keeps every pixel, with a warning.
     time : str, optional
-        A year, month, day or minute of a series, such as "2022-01", or FIRST/LAST. The rest is not read.
-    bounds : (west, south, east, north), optional
-        A box in degrees. The rest of a grid is not read.
-    table_format : TableFormat, optional
-    hints : Hints, optional
-        What a source does not say about itself.
+        The part of a series to read: a year, month, day or minute such as "2022-01", or a range such as
+        "2022-01/2022-06". By default all is read.
+    bounds : (float, float, float, float), optional
+        West, south, east and north of the box to read, in degrees. By default all is read.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
+    hints : pyaod.io.Hints, optional
+        What the sources do not say about themselves, such as their wavelength or scale.
 
     Returns
     -------
     pandas.DataFrame
-        Columns such as aod_sd follow where the source has them, and time_end for means over periods other
-        than a day. `attrs["wavelength_nm"]` is None unless all sources state the same.
+        The columns are `time` (UTC), `latitude`, `longitude` (degrees) and `aod`. Others, such as the
+        standard deviation `aod_sd`, follow where the source has them. For a mean over a period, `time` is its
+        start, and `time_end` its end unless it is one day. `attrs["wavelength_nm"]` is the wavelength, or
+        None unless all sources state the same.
+
+    Raises
+    ------
+    InputError
+        If a source cannot be read, or would need an unsafe guess. The message names the option that settles
+        it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from pyaod.io import read_aod
+    >>> maps = xr.Dataset(
+    ...     {"aod_550": (("time", "lat", "lon"), np.linspace(0.1, 0.5, 18).reshape(2, 3, 3))},
+    ...     {
+    ...         "time": np.array(["2024-03-01T05:20", "2024-03-02T06:05"], "datetime64[ns]"),
+    ...         "lat": [26.4, 26.5, 26.6],
+    ...         "lon": [80.1, 80.2, 80.3],
+    ...     },
+    ... )
+    >>> maps.to_netcdf("maps.nc")
+    >>> pixels = read_aod("maps.nc", time="2024-03-02")
+    >>> list(pixels), len(pixels), pixels.attrs["wavelength_nm"]
+    (['time', 'latitude', 'longitude', 'aod'], 9, 550.0)
     """
     selection = select(variable, table_format, hints, best_quality=best_quality, time=time, bounds=bounds)
     parts: list[pd.DataFrame] = []
@@ -86,6 +124,24 @@ def read_aod(
 
 
 def as_list(sources: Any) -> list[Any]:
+    """Return one source, or several, as a list. Folders and patterns are left as they are.
+
+    Parameters
+    ----------
+    sources : path, xarray.Dataset or pandas.DataFrame, or several
+        One source of AOD, or any iterable of them.
+
+    Returns
+    -------
+    list
+        The sources, in their order.
+
+    Examples
+    --------
+    >>> from pyaod.products import as_list
+    >>> as_list("a.nc"), as_list(("a.nc", "b.nc"))
+    (['a.nc'], ['a.nc', 'b.nc'])
+    """
     return [sources] if isinstance(sources, str | os.PathLike | xr.Dataset | pd.DataFrame) else list(sources)
 
 
@@ -99,7 +155,27 @@ def list_sources(sources: Source | Iterable[Source]) -> list[Source]:
 
 
 def each_source(sources: Source | Iterable[Source]) -> Iterator[Source]:
-    """With archives and joined tables as their parts too."""
+    r"""Yield the single sources that folders, patterns, archives and tables joined end to end stand for.
+
+    Parameters
+    ----------
+    sources : path, xarray.Dataset or pandas.DataFrame, or several
+        One source of AOD, or any iterable of them.
+
+    Yields
+    ------
+    path, xarray.Dataset or pandas.DataFrame
+        Each source. The members of an archive are unpacked to a temporary folder.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from pyaod.products import each_source
+    >>> for name in ("day1.csv", "day2.csv"):
+    ...     _ = Path(name).write_text("lat,lon,aod\n26.5,80.2,0.4\n")
+    >>> [str(source) for source in each_source("day*.csv")]
+    ['day1.csv', 'day2.csv']
+    """
     for source in list_sources(sources):
         yield from [source] if isinstance(source, xr.Dataset | pd.DataFrame) else unwrap(source)
 
@@ -115,7 +191,39 @@ def source_label(source: Source) -> str:
 
 
 def read_fields(source: Source, selection: Selection, is_one_of_many: bool = False) -> Iterator[Field]:
-    """Yield the maps of a source, or of a folder or archive of them, one at a time."""
+    """Yield the maps of a source, or of a folder or archive of them, one at a time.
+
+    Parameters
+    ----------
+    source : path, xarray.Dataset or pandas.DataFrame
+        Anything that `read_aod` reads.
+    selection : Selection
+        What to read of it.
+    is_one_of_many : bool, default False
+        Whether the caller reads other sources too. If so, one that lacks the selection's `time` yields
+        nothing instead of being an error.
+
+    Yields
+    ------
+    Field
+        Each map.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from pyaod.products import Selection, read_fields
+    >>> maps = xr.Dataset(
+    ...     {"aod_550": (("time", "lat", "lon"), np.linspace(0.1, 0.5, 18).reshape(2, 3, 3))},
+    ...     {
+    ...         "time": np.array(["2024-03-01T05:20", "2024-03-02T06:05"], "datetime64[ns]"),
+    ...         "lat": [26.4, 26.5, 26.6],
+    ...         "lon": [80.1, 80.2, 80.3],
+    ...     },
+    ... )
+    >>> [field.time_label for field in read_fields(maps, Selection())]
+    ['2024-03-01 05:20 UTC', '2024-03-02 06:05 UTC']
+    """
     files = list_sources(source)
     for file in files:
         parts = list(each_source(file))

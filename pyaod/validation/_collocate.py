@@ -47,11 +47,87 @@ def collocate(
     progress: Callable[[str, int, int], None] | None = None,
     on_error: Callable[[InputError], None] | None = None,
 ) -> pd.DataFrame:
-    """Pair AOD with measurements: a row for each product, site and overpass, with both sides' means.
+    """Pair maps of AOD with sun photometers' measurements at the same place and time.
 
-    `sources`, `variable` and `hints` are as for `read_aod`; `wavelength`, `pixel_size_km` and `position` are
-    hints too. `aeronet` is files, with `values`, `position` and `min_level` as for `read_aeronet`, or its
-    table. With `on_error`, a source that cannot be read is passed to it and skipped.
+    Each pair, or match-up, is of one product, site and overpass. It holds the mean of the pixels around the
+    site and the mean of the measurements around the overpass. A map that is a mean over a period takes all
+    the measurements of that period. If nothing matches, there is a warning and the table is empty.
+
+    Parameters
+    ----------
+    sources : path, xarray.Dataset or pandas.DataFrame, or several
+        Maps of AOD or tables of pixels: anything that `pyaod.io.read_aod` reads. A folder, an archive or a
+        pattern such as `"MOD04_L2.*.hdf"` stands for its files.
+    aeronet : path, iterable of paths, or pandas.DataFrame
+        The measurements: files that `pyaod.read_aeronet` reads, or the table that it returns. A table is
+        brought to the sources' wavelength by its Angstrom exponents, whatever the protocol's interpolation.
+    protocol : str or pyaod.validation.Protocol, default "lipponen"
+        Which pixels and measurements count. Each named protocol takes the measurements within 30 minutes of
+        the overpass:
+
+        - "lipponen": three or more pixels within 25 km, and two or more measurements, interpolated by
+          "angstrom-440-675" (Lipponen et al. 2018).
+        - "wang": the pixel that holds the site, with "angstrom" (Wang et al. 2013). Take it for a coarse
+          grid, or a series at one place.
+        - "chatterjee": the pixels in a box 0.5 degrees wide, with "log-log" (Chatterjee et al. 2010).
+        - "li-1", "li-3", "li-5", "li-7" and "li-9" or "li": the pixels within 1 to 9 km, with "log-log" (Li
+          et al. 2020).
+
+    variable : str, optional
+        The variable, band or column to read. By default it is the product's usual AOD.
+    wavelength : float, optional
+        The band of the sources to read, or the wavelength of those that state none, in nm. By default they
+        are taken to be at 550 nm, with a warning. It overrides that of `hints`, as the next does.
+    pixel_size_km : float, optional
+        The width of a table's pixels in km, for a protocol that takes one pixel. By default it is their
+        spacing, or 1 km if each time has fewer than nine.
+    values : str or sequence of str, default ()
+        The columns of AOD in your own files of measurements, each with its wavelength in its name. By default
+        they are those named like `aod` or `aod_500`.
+    position : (float, float), optional
+        Latitude and longitude, in degrees, for files of measurements or sources that give none.
+    min_level : float, optional
+        Leave out the files' measurements below this AERONET quality level, such as 1.5 or 2. By default all
+        count.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
+    hints : pyaod.io.Hints, optional
+        What the sources do not say about themselves, such as their wavelength or scale.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
+    on_error : callable, optional
+        Called with the `InputError` of each file that cannot be read, which is then skipped. By default the
+        error is raised. It is raised too if no file can be read.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each match-up: `product`, `site`, `time` (UTC), the site's `latitude` and `longitude`
+        (degrees), `wavelength` (nm), the mean AODs `measured` and `retrieved`, `n_pixels` and
+        `n_measurements`. Where the source has them, `sd` is the mean of the pixels' standard deviations, and
+        `q05`, `q25`, `q50`, `q75` and `q95` are the means of their quantiles.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import xarray as xr
+    >>> import pyaod
+    >>> maps = xr.Dataset(
+    ...     {"aod_550": (("time", "lat", "lon"), np.linspace(0.1, 0.5, 18).reshape(2, 3, 3))},
+    ...     {
+    ...         "time": np.array(["2024-03-01T05:20", "2024-03-02T06:05"], "datetime64[ns]"),
+    ...         "lat": [26.4, 26.5, 26.6],
+    ...         "lon": [80.1, 80.2, 80.3],
+    ...     },
+    ... )
+    >>> times = pd.to_datetime(["2024-03-01 05:10", "2024-03-01 05:25"])
+    >>> sun = pd.DataFrame({"site": "Kanpur", "time": times, "latitude": 26.51, "longitude": 80.23})
+    >>> matchups = pyaod.collocate(maps, sun.assign(aod=[0.20, 0.22]))
+    >>> print(matchups[["site", "measured", "retrieved", "n_pixels", "n_measurements"]].round(3))
+         site  measured  retrieved  n_pixels  n_measurements
+    0  Kanpur      0.21      0.194         9               2
     """
     protocol = choose_protocol(protocol)
     table_format = table_format or TableFormat()

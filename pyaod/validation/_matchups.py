@@ -47,11 +47,47 @@ def read_matchups(
     table_format: TableFormat | None = None,
     hints: Hints | None = None,
 ) -> pd.DataFrame:
-    """Read a table with a satellite's and a photometer's AOD in each row. The names given are its columns.
+    r"""Read a table that already has a satellite's and a sun photometer's AOD in each row.
 
-    Several `measured` columns, with their wavelengths in their names, are interpolated to `wavelength`: by
-    default that in the name of `retrieved`, or 550 nm. Rows that lack either AOD are left out.
-    `hints` may give the scale and the fill value of `retrieved`.
+    The defaults read the match-ups that pyaod writes.
+
+    Parameters
+    ----------
+    path : path
+        A text table or a workbook; or a folder, a pattern or an archive of them.
+    retrieved : str, default "retrieved"
+        The column of the satellite's AOD.
+    measured : str or sequence of str, default "measured"
+        The column of the photometer's AOD. Several columns, each with its wavelength in its name, are
+        interpolated to `wavelength`.
+    sd : str, optional
+        The column of the standard deviation of the satellite's AOD. In pyaod's own tables it is found without
+        this.
+    wavelength : float, optional
+        That of the satellite's AOD, in nm. By default it is the one in the name of `retrieved`; failing that,
+        measurements are interpolated to 550 nm.
+    interpolation : {"log-log", "angstrom", "angstrom-440-675", "quadratic"}, default "log-log"
+        How several `measured` columns come to that wavelength; `pyaod.read_aeronet` describes each way.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
+    hints : pyaod.io.Hints, optional
+        Its `scale` and `fill` apply to the column `retrieved`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `product`, `wavelength` (nm), `measured` and `retrieved`, and those other columns of `collocate` that
+        the table has. Rows that lack either AOD are left out.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from pyaod.validation import read_matchups
+    >>> _ = Path("pairs.csv").write_text("site,modis_aod_550,aod_500,aod_675\nKanpur,0.47,0.50,0.35\n")
+    >>> print(read_matchups("pairs.csv", "modis_aod_550", ["aod_500", "aod_675"]).round(3))
+             product    site  wavelength  measured  retrieved
+    0  modis_aod_550  Kanpur       550.0     0.446       0.47
     """
     names = [measured] if isinstance(measured, str) else list(measured)
     options = sd, wavelength, interpolation, table_format or TableFormat(), hints or Hints()

@@ -11,10 +11,37 @@ _MOST_MINUTES = 1440
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
-    """Pixels within `radius_km`, or in a box `box_degrees` wide, or else the one that holds the site.
+    """The rules by which `collocate` pairs pixels with a site's measurements.
 
-    Measurements count up to `minutes` either side of the overpass, and come to the pixels' wavelength by
-    `interpolation`. `best_quality` keeps only a result's unflagged pixels, and MODIS's of quality 3.
+    With neither a radius nor a box, it takes the one pixel that holds the site. If that has no AOD, no
+    neighbour stands in.
+
+    Parameters
+    ----------
+    radius_km : float, optional
+        Take the pixels whose centres are within this many km of the site, up to 2000.
+    box_degrees : float, optional
+        Take instead those in a box centred on the site, this many degrees wide and high, up to 20.
+    minutes : float, default 30
+        Take the measurements up to this many minutes before and after the overpass, at most 1440.
+    min_pixels : int, default 1
+        The fewest pixels in a match-up. More than 1 needs a radius or a box.
+    min_measurements : int, default 1
+        The fewest measurements in a match-up. A daily or monthly mean is enough alone.
+    interpolation : {"log-log", "angstrom", "angstrom-440-675", "quadratic"}, default "log-log"
+        How measurements come to the pixels' wavelength; `pyaod.read_aeronet` describes each way.
+    best_quality : bool, default False
+        Use only the pixels that the product's maker recommends. Of pyaod's own results, those are the pixels
+        with no `quality_flag`. A source that has no flag keeps every pixel, with a warning.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> from pyaod.validation import PROTOCOLS, Protocol
+    >>> print(Protocol(radius_km=10, minutes=15))
+    1 or more pixels within 10 km; 1 or more measurements within 15 minutes, interpolated by log-log
+    >>> replace(PROTOCOLS["lipponen"], best_quality=True).min_pixels
+    3
     """
 
     radius_km: float | None = None
@@ -41,6 +68,7 @@ class Protocol:
 
     @property
     def one_pixel(self) -> bool:
+        """Whether only the pixel that holds the site is taken."""
         return self.radius_km is None and self.box_degrees is None
 
     def __str__(self) -> str:

@@ -25,11 +25,50 @@ def check_envelope(envelope: str) -> None:
 def score_matchups(
     matchups: pd.DataFrame, by: Sequence[str] | str = (), *, resamples: int = 1000, seed: int = 0
 ) -> pd.DataFrame:
-    """Score `retrieved` against `measured`: a row for each product and group.
+    """Score retrieved against measured AOD, for each product and group of match-ups.
 
-    `by` takes "site", "region", "season", "range" (of measured AOD) and any column. The scores are n, r,
-    median_bias, mean_bias, rmse, within_modis, within_misr and within_gcos; and, where intervals are stated,
-    coverage_50, _68, _90 and _95. Each has its bootstrap standard error beside it, as in rmse_se.
+    Parameters
+    ----------
+    matchups : pandas.DataFrame
+        The table of `collocate` or `read_matchups`, or any with the columns `retrieved` and `measured`. Rows
+        that lack either are left out.
+    by : str or sequence of str, default ()
+        What to group by, besides the product. It is any column, such as "site", or one of these:
+
+        - "season": DJF (December to February), MAM, JJA and SON;
+        - "range": the measured AOD, parted at 0.1, 0.2, 0.5 and 1;
+        - "region": boxes that approximate the nine regions of Lipponen et al. (2018).
+
+    resamples : int, default 1000
+        The number of bootstrap resamples behind the scores' standard errors. With 0 there are none.
+    seed : int, default 0
+        The seed of the bootstrap.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each group, with its labels and these scores, where t is the measured AOD:
+
+        - `n` and `r`: the number of match-ups, and Pearson's correlation;
+        - `median_bias`, `mean_bias` and `rmse` (root mean square) of retrieved minus measured AOD;
+        - `within_modis`, `within_misr` and `within_gcos`: the share, from 0 to 1, whose error is at most 0.05
+          + 0.15 t, max(0.05, 0.2 t) and max(0.03, 0.1 t);
+        - `coverage_50`, `coverage_68`, `coverage_90` and `coverage_95`, if the match-ups state an
+          uncertainty: the share of measurements inside the central interval of that percentage. The intervals
+          of 50 and 90 % come from quantiles where there are any; otherwise they are normal, with the standard
+          deviation `sd`.
+
+        Each score has its standard error beside it, as in `rmse_se`, which is NaN below five match-ups. It
+        takes match-ups as independent, and so is too small where sites or scenes share an error.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pyaod
+    >>> matchups = pd.DataFrame({"measured": [0.21, 0.35, 0.55, 0.8], "retrieved": [0.25, 0.31, 0.59, 0.6]})
+    >>> print(pyaod.score_matchups(matchups)[["n", "mean_bias", "rmse", "within_modis"]].round(3))
+       n  mean_bias   rmse  within_modis
+    0  4      -0.04  0.106          0.75
     """
     if missing := [name for name in ("retrieved", "measured") if name not in matchups]:
         raise InputError(f"the match-ups have no column {missing[0]!r}")

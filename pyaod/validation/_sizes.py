@@ -31,9 +31,51 @@ def compare_sizes(
     *,
     table_format: TableFormat | None = None,
 ) -> pd.DataFrame:
-    """Pair results' dV/dlnr, in um^3/um^2, with AERONET's inversions.
+    """Pair the size distributions of results with those of AERONET's inversions.
 
-    There is a row for each site, time (the overpass) and radius (um), with `retrieved` and `measured`.
+    The distribution is dV/dln(r), the column's volume of particles for each unit of log radius, as in section
+    4.3.5 of Wang (2012). A mixture of a few fixed components can agree with a measurement only in outline.
+
+    Parameters
+    ----------
+    results : path or xarray.Dataset, or several
+        Results of `pyaod.retrieve` that have a position and a time. Those of MODIS need the extra `tables`.
+    aeronet : path or iterable of paths
+        AERONET's inversion files that hold size distributions (.siz or .all).
+    protocol : str or Protocol, optional
+        Which pixels and inversions count, as for `collocate`. By default they are the pixel that holds the
+        site and the inversions within 180 minutes, because an inversion needs a low Sun.
+    table_format : pyaod.io.TableFormat, optional
+        How to read text tables and workbooks: their columns, date order, decimal mark, sheet and time zone.
+        By default these are found from each file.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `site`, `time` (of the overpass, in UTC) and `radius` (AERONET's 22, from 0.05 to 15
+        um), with the `retrieved` and `measured` dV/dln(r) in um3/um2. If nothing matches, it is empty, with a
+        warning.
+
+    Examples
+    --------
+    A simulated result is given a place and a time, and set beside a made-up inversion.
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pyaod
+    >>> from pyaod.validation import compare_sizes
+    >>> scene, truth = pyaod.simulate(shape=(4, 6))
+    >>> result = pyaod.retrieve(scene, method="map")
+    >>> north, east = 0.04 * np.indices((4, 6))
+    >>> result.coords["latitude"] = ("y", "x"), 26.4 + north
+    >>> result.coords["longitude"] = ("y", "x"), 80.1 + east
+    >>> result["time"] = np.datetime64("2024-03-01T05:20", "ns")
+    >>> record = {"site": "Kanpur", "time": "2024-03-01 03:30", "latitude": 26.51, "longitude": 80.23}
+    >>> record |= {f"{radius:.6f}": 0.02 for radius in np.geomspace(0.05, 15, 22)}
+    >>> pd.DataFrame([record]).to_csv("inversion.siz", index=False)
+    >>> sizes = compare_sizes(result, "inversion.siz")
+    >>> list(sizes), len(sizes)
+    (['site', 'time', 'radius', 'retrieved', 'measured'], 22)
     """
     protocol = choose_protocol(protocol)
     table = read_aeronet(aeronet, all_columns=True, table_format=table_format)

@@ -37,15 +37,76 @@ def read_aeronet(
     progress: Progress | None = None,
     on_error: OnError | None = None,
 ) -> pd.DataFrame:
-    """Read AERONET files of any kind, or a user's own table of measurements, with AOD at `wavelength` nm.
+    r"""Read sun photometers' measurements, with their AOD brought to one wavelength.
 
-    The columns are site, time (UTC), latitude, longitude, elevation, aod and angstrom_exponent. There is a
-    row for each usable record, once, by site and time. Site lists alone give a row for each site.
+    AERONET's files are recognised by their columns: direct sun, the spectral deconvolution (SDA) and
+    inversions, in versions 2 and 3, and the maritime network's. A table of your own will do too. Where
+    downloads overlap, each measurement counts once, at its highest quality level, and a daily or monthly mean
+    is dropped if finer records of its period are present.
 
-    `all_columns` adds averaging, level, every channel, and SDA's and the inversions' products, and keeps
-    records with any of them. `values` names a table's AOD columns, and `position` is (latitude, longitude)
-    for records that have none. Folders and archives will do. With `on_error`, a file that cannot be read is
-    passed to it and skipped.
+    Parameters
+    ----------
+    paths : path or iterable of paths
+        Files, folders, patterns or archives. A list of sites among them places the records that have no
+        position.
+    wavelength : float, default 550
+        The wavelength of the AOD to return, from 300 to 2500 nm.
+    interpolation : {"log-log", "angstrom", "angstrom-440-675", "quadratic"}, default "log-log"
+        How AOD comes to that wavelength. A channel that was measured there is returned as it is.
+
+        - "log-log": a straight line in log AOD against log wavelength, between the nearest channel on each
+          side.
+        - "angstrom": the nearest channel, moved by the record's Angstrom exponent.
+        - "angstrom-440-675": the same, with the exponent fitted from 440 to 675 nm.
+        - "quadratic": a quadratic in the logarithms through the channels from 340 to 1020 nm; for SDA, its
+          own.
+
+        A record with too few channels for its method takes "angstrom". With one channel and no exponent, it
+        is usable only within 10 nm of that channel.
+    min_level : float, optional
+        Leave out records below this AERONET quality level, such as 1.5 or 2. Records that state no level
+        stay. By default all levels are read, and level 1.0 includes clouds.
+    all_columns : bool, default False
+        Add all else that the files hold, and keep every record that has any value.
+    values : str or sequence of str, default ()
+        The columns of AOD in a table of your own, each with its wavelength in its name; a name without one
+        means 550 nm. By default they are the columns named like `aod` or `aod_500`.
+    position : (float, float), optional
+        Latitude and longitude, in degrees, for records that have none.
+    table_format : pyaod.io.TableFormat, optional
+        How to read a table of your own. By default its form is found from the file, and every sheet of a
+        workbook is read.
+    progress : callable, optional
+        Called as `progress(stage, done, total)`: the stage's name, its steps finished, and their number.
+    on_error : callable, optional
+        Called with the `InputError` of each file that cannot be read, which is then skipped. By default the
+        error is raised. It is raised too if no file can be read.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each record that gives AOD at the wavelength, sorted by site and time. The columns are
+        `site`, `time` (UTC), `latitude`, `longitude` (degrees), `elevation` (m), `aod` and
+        `angstrom_exponent` (for 440 to 870 nm; SDA's is at 500 nm). `attrs["wavelength_nm"]` is the
+        wavelength. Lists of sites alone give a row for each site.
+
+        `all_columns` adds `averaging` ("none", "day" or "month"), `level`, and those of these that the files
+        hold, where the number is a wavelength in nm: `aod_440`, `fine_aod_500`, `coarse_aod_500`,
+        `fine_fraction_500`, `ssa_440` (single-scattering albedo), `absorption_aod_440`, `real_index_440`,
+        `imaginary_index_440` and `asymmetry_440`. It also adds `water_vapour` (cm), and the volume size
+        distribution (um3/um2) by radius in um, from `dv_dlnr_0.05` to `dv_dlnr_15`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import pyaod
+    >>> _ = Path("sun.csv").write_text(
+    ...     "site,time,latitude,longitude,aod_500,aod_675\nKanpur,2024-03-01 05:20,26.51,80.23,0.50,0.35\n"
+    ... )
+    >>> measured = pyaod.read_aeronet("sun.csv", wavelength=550)
+    >>> print(measured[["site", "aod", "angstrom_exponent"]].round(2))
+         site   aod  angstrom_exponent
+    0  Kanpur  0.45               1.19
     """
     check_conversion(wavelength, interpolation)
     files = load(paths, values, position, all_columns, table_format, progress, on_error)
