@@ -1,8 +1,11 @@
 """Aerosol optical depth, with uncertainties, from satellite reflectances.
 
->>> scene = pyaod.open_scene("MOD04_L2.A2017215.1935.061.hdf")
->>> result = pyaod.retrieve(scene)
->>> pyaod.save_result(result, "smoke.nc")
+Open a file with `open_scene`, or make a scene with `simulate`, and pass it to `retrieve`:
+
+>>> import pyaod
+>>> scene, truth = pyaod.simulate(shape=(4, 8))
+>>> pyaod.retrieve(scene, method="map")["aod"].shape
+(4, 8)
 """
 
 from typing import TYPE_CHECKING

@@ -1,5 +1,7 @@
 """From many files to a series at each site."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -152,6 +154,8 @@ def extract(
     0 2024-03-01 2024-04-01  0.3      2
     """
     subset, form = subset or Subset(), table_format or TableFormat()
+    if subset.region is not None:
+        warnings.warn("the subset's region is not used: the sites say where to look", stacklevel=2)
     length = None if period is None else parse_period(period)
     if not isinstance(min_count, Integral) or min_count < 1:
         raise InputError(f"the least count must be a whole number from 1, not {min_count!r}")

@@ -86,6 +86,8 @@ def grid_aod(
     [[[0.3 0.5]]] [[[2 1]]]
     """
     subset = subset or Subset()
+    if subset.region is not None:
+        warnings.warn("the subset's region is not used: the gridding's bounds crop a grid", stacklevel=2)
     if not gridding.satellites:
         raise InputError("there is no satellite to grid")
     pixels = BinnedPixels(gridding, period, subset)

@@ -1,5 +1,7 @@
 """Variograms of files, for each repeat cycle and pooled: section 3.2 of Chatterjee et al. (2010)."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress

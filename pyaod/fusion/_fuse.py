@@ -1,5 +1,7 @@
 """From stations' records and satellites' pixels to a fitted fusion."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from numbers import Integral

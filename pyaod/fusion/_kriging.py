@@ -1,5 +1,7 @@
 """Ordinary and universal kriging: equations 8 to 13 of Chatterjee et al. (2010)."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

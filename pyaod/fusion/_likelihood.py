@@ -1,5 +1,7 @@
 """The covariance of stations about their trend, by restricted maximum likelihood or from their variogram."""
 
+from __future__ import annotations
+
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator

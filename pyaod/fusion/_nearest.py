@@ -1,5 +1,7 @@
 """Kriging from each target's nearest stations, for when there are too many to solve together."""
 
+from __future__ import annotations
+
 from numbers import Integral
 
 import numpy as np

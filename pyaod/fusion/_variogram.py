@@ -1,5 +1,7 @@
 """Experimental variograms in space and time: equations 2 and 3 of Chatterjee et al. (2010)."""
 
+from __future__ import annotations
+
 from numbers import Integral
 
 import numpy as np

@@ -25,7 +25,7 @@ class Subset:
     region : (float, float, float, float), optional
         West, south, east and north of a box, in degrees or in planar coordinates. It may cross the date line.
         It chooses the stations of `fuse` and the points of `cycle_variograms`; `extract` and `grid_aod` do
-        not use it.
+        not use it, and warn.
 
     Examples
     --------

@@ -327,3 +327,12 @@ def test_a_region_across_the_date_line():
     Path("islands.json").write_text(json.dumps({"type": "MultiPolygon", "coordinates": halves}))
     series = pyaod.extract(grid(values=RANKS).assign_coords(lon=np.arange(178.0, 183)), "islands.json")
     assert_allclose(series[["aod", "count"]], [[0.12, 3]])
+
+
+def test_a_subsets_region_is_not_dropped_in_silence():
+    pixels = pd.DataFrame({"time": [pd.Timestamp("2024-01-15 05:20")], "latitude": 26.5, "longitude": 80.2})
+    pixels, subset = pixels.assign(aod=0.4, aod_sd=0.1), pyaod.fusion.Subset(region=(0, 0, 10, 10))
+    with pytest.warns(UserWarning, match="region is not used"):
+        assert len(pyaod.extract(pixels, (26.5, 80.2), subset=subset)) == 1
+    with pytest.warns(UserWarning, match="region is not used"):
+        assert pyaod.grid_aod(pyaod.Gridding(satellites={"a": pixels}), subset=subset)["a"].count() == 1
