@@ -13,7 +13,9 @@ def _write(translator: HTML5Translator, node: nodes.math | nodes.math_block) -> 
     # The converter passes on, as text, a command that it does not know.
     if "\\" in mathml:
         logging.getLogger(__name__).warning("cannot convert the equation %s", node.astext(), location=node)
-    translator.body.append(f'<div class="math">{mathml}</div>' if is_block else mathml)
+    if is_block:
+        mathml = f'<div class="math" style="padding: 0.5em 0">{mathml}</div>'
+    translator.body.append(mathml)
     raise nodes.SkipNode
 
 
