@@ -16,7 +16,14 @@ if __name__ == "__main__":
     from distributed import LocalCluster
 
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        dask.config.set({"temporary-directory": scratch, "distributed.worker.profile.enabled": False})
+        dask.config.set(
+            {
+                "temporary-directory": scratch,
+                "distributed.worker.profile.enabled": False,
+                "distributed.scheduler.http.routes": [],
+                "distributed.worker.http.routes": [],
+            }
+        )
         cluster = LocalCluster(
             n_workers=int(sys.argv[1]),
             threads_per_worker=1,

@@ -1,7 +1,7 @@
 """`pyaod batch`."""
 
 import os
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +10,9 @@ from pyaod._options import Options
 from pyaod.cli._options_file import OptionsFile
 from pyaod.cli._progress import progress_bar, say
 from pyaod.cli._retrieval_options import takes_retrieval_options
+
+if TYPE_CHECKING:
+    from distributed import Security
 
 
 @takes_retrieval_options
@@ -25,6 +28,17 @@ def batch(
     scheduler: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="A Dask scheduler, or its JSON file. Default: a local cluster."),
+    ] = None,
+    tls_ca_file: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="For a tls:// scheduler: the authority's certificate, as PEM."),
+    ] = None,
+    tls_cert: Annotated[
+        str | None, typer.Option(metavar="FILE", help="For a tls:// scheduler: your certificate, as PEM.")
+    ] = None,
+    tls_key: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Its private key, as PEM, unless the certificate's file holds it."),
     ] = None,
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Local processes. Default: one for each core.")
@@ -48,6 +62,7 @@ def batch(
             inputs,
             output,
             scheduler=scheduler,
+            security=_security(tls_ca_file=tls_ca_file, tls_client_cert=tls_cert, tls_client_key=tls_key),
             workers=workers,
             threads=threads,
             blocks=blocks,
@@ -64,3 +79,16 @@ def batch(
     print(report)
     print(f"Wrote {os.path.join(output, 'report.json')}")
     raise typer.Exit(report.exit_status)
+
+
+def _security(**files: str | None) -> "Security | None":
+    """As for `dask worker`, a file that is not given comes from Dask's configuration."""
+    given = {name: path for name, path in files.items() if path is not None}
+    if not given:
+        return None
+    from pyaod._batch.run import require_dask
+
+    require_dask()
+    from distributed import Security
+
+    return Security(require_encryption=True, **given)
