@@ -143,7 +143,8 @@ _MODULES = {
     "simulate": "pyaod.simulation",
     "size_distribution": "pyaod.retrieval",
 }
-__getattr__ = lazy_names(__name__, _MODULES)
+_SUBPACKAGES = "retrieval sensors simulation io optics validation fusion imputation plot"
+__getattr__ = lazy_names(__name__, _MODULES, _SUBPACKAGES.split())
 
 
 def __dir__() -> list[str]:

@@ -149,6 +149,11 @@ def test_such_code_would_be_found(code):
     assert list(knowledge_of_sensors(ast.parse(code)))
 
 
+def test_the_public_subpackages_need_no_import_of_their_own():
+    program = "import pyaod; " + "; ".join(f"pyaod{suffix}.__all__" for suffix in PUBLIC)
+    assert subprocess.run([sys.executable, "-c", program], cwd=ROOT).returncode == 0
+
+
 def test_a_retrieval_does_not_wait_for_libraries_that_it_does_not_use():
     slow = {"scipy.ndimage", "scipy.spatial", "scipy.interpolate", "matplotlib", "torch", "dask"}
     program = "import sys, pyaod; pyaod.retrieve; print(*sys.modules)"

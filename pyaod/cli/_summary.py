@@ -37,12 +37,16 @@ def summarise(result: "xr.Dataset") -> str:
         lines.append(f"Calibrated by {result.attrs['calibration']}; {known}")
     convergence = "Converged" if result.attrs["converged"] else "Not converged everywhere"
     if "aod_rhat" in result:
+        rhat = result["aod_rhat"]
+        agreeing = float((rhat <= 1.05).sum() / rhat.count())
         convergence += (
-            f": largest R-hat {float(result['aod_rhat'].max()):.3f}, "
+            f": R-hat is at most 1.05 in {agreeing:.1%} of the pixels (largest {float(rhat.max()):.3f}), "
             f"median effective sample size {float(result['aod_ess'].median()):,.0f}"
         )
     lines.append(convergence)
     if result.attrs.get("not_converged", "none") != "none":
         lagging = result.attrs["not_converged"].replace(" ", ", ")
-        lines.append(f"R-hat is above 1.05 for {lagging}; see --until and --max-draws")
+        lines.append(
+            f"Of what the scene shares, R-hat is above 1.05 for {lagging}; see --until and --max-draws"
+        )
     return "\n".join(lines)

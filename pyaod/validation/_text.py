@@ -16,7 +16,7 @@ _HEADINGS = {
 
 def score_cells(scores: pd.DataFrame, name_one_product: bool = True) -> pd.DataFrame:
     """The groups, n, and each score with its error, as text under plain headings."""
-    cells = scores.loc[:, :"n"].astype(object).fillna("unknown").astype(str)
+    cells = scores.loc[:, :"n"].map(lambda cell: "unknown" if pd.isna(cell) else str(cell))
     if not name_one_product and "product" in cells and cells["product"].nunique() == 1:
         cells = cells.drop(columns="product")
     for name, heading in _HEADINGS.items():
