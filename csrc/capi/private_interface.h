@@ -36,6 +36,8 @@ pyaod_status pyaod_moves_carry(pyaod_sampler *sampler, const pyaod_hyperparamete
                                int32_t settling, int32_t is_tuning, int32_t *was_made);
 pyaod_status pyaod_moves_shift(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
                                int32_t *was_made);
+pyaod_status pyaod_moves_stretch(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
+                                 double *kappa, double shape, double rate, int32_t is_tuning, int32_t *was_made);
 
 /* Where the chains stand. log_mixing [n_chains, n_pixels, n_components] can hold what mixing cannot. */
 pyaod_status pyaod_sampler_get_state(const pyaod_sampler *sampler, double *aod, double *log_mixing);

@@ -92,6 +92,12 @@ pyaod_status pyaod_moves_shift(pyaod_sampler *sampler, const pyaod_hyperparamete
     return guarded([&] { *was_made = sampler->moves.value().shift(*hyperparameters); });
 }
 
+pyaod_status pyaod_moves_stretch(pyaod_sampler *sampler, const pyaod_hyperparameters *hyperparameters,
+                                 double *kappa, double shape, double rate, int32_t is_tuning, int32_t *was_made) {
+    return guarded(
+        [&] { *was_made = sampler->moves.value().stretch(*hyperparameters, kappa, shape, rate, is_tuning); });
+}
+
 pyaod_status pyaod_sampler_moments(const pyaod_sampler *sampler, double *aod_mean, double *aod_variance,
                                    double *mixing_mean) {
     return guarded([&] {

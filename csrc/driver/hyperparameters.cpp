@@ -3,7 +3,6 @@
 namespace pyaod {
 namespace {
 
-constexpr double KAPPA_SHAPE = 0.5, KAPPA_RATE = 5e-6;
 constexpr double ALPHA_PRIOR_SHARE = 0.03, ONE_VIEW_PRIOR_SHARE = 0.1, ONE_VIEW_PIXELS = 600;
 constexpr double FREE_WEIGHT = 4, LEVEL_SHAPE = 0.5, LEVEL_RATE = 0.05, NOISE_FLOOR = 0.005, KNOWN = 1e12;
 

@@ -9,6 +9,8 @@
 
 namespace pyaod {
 
+constexpr double KAPPA_SHAPE = 0.5, KAPPA_RATE = 5e-6;
+
 // What one chain's sweep leaves.
 struct SweepSums {
     double roughness;

@@ -49,6 +49,7 @@ public:
             acceptance(2 * n_chains_);
         moves_->carry(now.view(), now.alpha.begin(), settling, is_tuning);
         moves_->shift(now.view());
+        moves_->stretch(now.view(), now.kappa.begin(), KAPPA_SHAPE, KAPPA_RATE, is_tuning);
         sampler->sweep(now.view(), {roughness.data(), log_mixing.data(), squares.data(), acceptance.data(), aod});
         const bool holds_alpha = ++n_steps_ % 2 == 0 && is_alpha_fast_ && !settling;
         for (Index chain = 0; chain < n_chains_; ++chain)

@@ -9,6 +9,8 @@ namespace {
 constexpr double LEAST_SHARE = 0.01, NEEDLESS_SHARE = 0.3;
 constexpr double TARGET_ACCEPTANCE = 0.6, SHORTEST_STEP = 0.02, LONGEST_STEP = 1.6;
 constexpr double SETTLING_STEP = 0.7, SETTLING_REACH = 0.3;
+constexpr double STRETCH_ACCEPTANCE = 0.44,
+                 WIDEST_STRETCH = 1;  // the best rate for one unknown (Gelman et al. 1996)
 constexpr Index SMALL_SCENE = 500;
 
 double longest(const Values &step) {
@@ -151,6 +153,29 @@ bool BroadMoves::shift(const pyaod_hyperparameters &now) {
     const Index size = tile_sizes_[n_shifts_++ % tile_sizes_.size()];
     if (size > 0) sampler_.shift(now, size);
     return size > 0;
+}
+
+// Where the data say little of the field's detail, kappa follows the roughness and the roughness follows kappa, in
+// small steps. A stretch multiplies the detail by s and kappa by 1 / s^2. The Jacobian cancels the change in the
+// field's prior, which leaves kappa's own prior and the data. In a large scene the data allow no useful step.
+bool BroadMoves::stretch(const pyaod_hyperparameters &now, double *kappa, double shape, double rate,
+                         bool is_tuning) {
+    if (n_pixels_ >= SMALL_SCENE) return false;
+    Values factor, most_misfit;
+    for (Index chain = 0; chain < n_chains_; ++chain) {
+        const double log_s = stretch_sd_ * random_.normal();
+        factor.push_back(std::exp(log_s));
+        most_misfit.push_back(random_.exponential() - 2 * shape * log_s -
+                              rate * kappa[chain] * std::expm1(-2 * log_s));
+    }
+    const std::vector<bool> accepted = sampler_.stretch(now, factor, most_misfit);
+    for (Index chain = 0; chain < n_chains_; ++chain) {
+        if (accepted[chain]) kappa[chain] /= square(factor[chain]);
+        if (is_tuning)
+            stretch_sd_ = std::min(
+                stretch_sd_ * std::exp(0.15 * (accepted[chain] - STRETCH_ACCEPTANCE) / n_chains_), WIDEST_STRETCH);
+    }
+    return true;
 }
 
 }  // namespace pyaod

@@ -1,5 +1,6 @@
-// The moves between sweeps that change much at once: carries of the mixing with alpha, and shifts of whole tiles.
-// docs/methods.md says why they are needed. This decides when each is made, and how far it goes.
+// The moves between sweeps that change much at once: carries of the mixing with alpha, shifts of whole tiles, and
+// stretches of the field with kappa. docs/methods.md says why they are needed. This decides when each is made, and
+// how far it goes.
 #pragma once
 
 #include "hierarchical/alpha.hpp"
@@ -20,6 +21,8 @@ public:
     // [chain, component], which `now` must point to. While `settling`, it is not held to detailed balance.
     bool carry(const pyaod_hyperparameters &now, double *alpha, bool settling, bool is_tuning);
     bool shift(const pyaod_hyperparameters &now);
+    // It changes kappa [chain], whose prior is gamma with this shape and rate.
+    bool stretch(const pyaod_hyperparameters &now, double *kappa, double shape, double rate, bool is_tuning);
 
 private:
     // A step holds the change of each log alpha, and then the lift of AOD.
@@ -41,7 +44,7 @@ private:
     const Index carry_period_;
     Stream random_;
     Matrix root_;  // of a step's covariance; empty while carries are not worth their cost
-    double share_ = 1;
+    double share_ = 1, stretch_sd_ = 0.2;
     std::vector<Index> tile_sizes_{0};
     Index n_carries_ = 0, n_shifts_ = 0;
 };

@@ -27,6 +27,10 @@ public:
     void sweep(const pyaod_hyperparameters &hyperparameters, const pyaod_sweep_output &output);
     void sweep_published(const pyaod_hyperparameters &hyperparameters, const pyaod_sweep_output &output);
     void shift(const pyaod_hyperparameters &hyperparameters, Index tile_size);
+    // Multiplies each pixel's departure from the mean of its connected piece by factor [chain], in the chains where
+    // that adds less than most_misfit [chain] to half the chi-square. Returns which those are.
+    std::vector<bool> stretch(const pyaod_hyperparameters &hyperparameters, const std::vector<double> &factor,
+                              const std::vector<double> &most_misfit);
     void carry(const pyaod_hyperparameters &hyperparameters, const double *new_alpha, const double *lift,
                double *change, double *slopes);
     void accept_carry(const std::uint8_t *accepted);
@@ -56,6 +60,7 @@ private:
     void report(const std::vector<double> &totals, const pyaod_sweep_output &output);
     void visit_piece(Index piece, Index chain, float *scratch, double *sums);
     void lay_tiles(Index tile_size);
+    void find_lines();
     void shift_group(Index group, Index chain);
 
     const Model model_;

@@ -112,9 +112,16 @@ void Sampler::shift(const pyaod_hyperparameters &hyperparameters, Index tile_siz
     prepare_chains(hyperparameters);
     shifts_.height.resize(model_.n_pixels);
     shifts_.bend.resize(model_.n_pixels);
+    lay_tiles(tile_size);
+    find_lines();
+    const Index n_groups = static_cast<Index>(shifts_.group_start.size()) - 1;
+    parallel_chunks(n_groups * n_chains_, 1, execution_.n_threads,
+                    [&](Index task, Index, int) { shift_group(task / n_chains_, task % n_chains_); });
+}
+
+void Sampler::find_lines() {
     shifts_.lines.resize(aod_.size() * line_size(model_));
     trial_residual_.resize(residual_.size());
-    lay_tiles(tile_size);
     const auto describe_lines = PYAOD_KERNEL(execution_, describe_lines);
     parallel_chunks(n_blocks_, 8, execution_.n_threads, [&](Index begin, Index end, int) {
         for (Index block = begin; block < end; ++block)
@@ -122,9 +129,36 @@ void Sampler::shift(const pyaod_hyperparameters &hyperparameters, Index tile_siz
                 describe_lines(model_, blocks_[block], chains_[chain], &fields_[fields_of(block, chain)],
                                &shifts_.lines[chain * model_.n_pixels * line_size(model_)]);
     });
-    const Index n_groups = static_cast<Index>(shifts_.group_start.size()) - 1;
-    parallel_chunks(n_groups * n_chains_, 1, execution_.n_threads,
-                    [&](Index task, Index, int) { shift_group(task / n_chains_, task % n_chains_); });
+}
+
+std::vector<bool> Sampler::stretch(const pyaod_hyperparameters &hyperparameters, const std::vector<double> &factor,
+                                   const std::vector<double> &most_misfit) {
+    prepare_chains(hyperparameters);
+    find_lines();
+    const Index n = model_.n_pixels, n_channels = model_.n_channels, size = line_size(model_);
+    const auto try_aod = PYAOD_KERNEL(execution_, try_aod);
+    std::vector<bool> accepted;
+    std::vector<float> aod(n);
+    for (Index index = 0; index < n_chains_; ++index) {
+        const Chain &chain = chains_[index];
+        std::vector<double> total(pieces_.start.size());
+        for (Index p = 0; p < n; ++p) total[pieces_.label[p]] += chain.aod[p];
+        double misfit = 0;
+        for (std::int32_t p = 0; p < n && std::isfinite(misfit); ++p) {
+            const Index piece = pieces_.label[p];
+            const double mean = total[piece] / (pieces_.start[piece + 1] - pieces_.start[piece]);
+            aod[p] = static_cast<float>(mean + factor[index] * (chain.aod[p] - mean));
+            const float *mixing = &shifts_.lines[(index * n + p) * size + LINE_MIXING];
+            const bool is_allowed = aod[p] > PYAOD_MIN_AOD && aod[p] < model_.max_aod[p];
+            misfit +=
+                is_allowed ? try_aod(model_, chain, p, aod[p], mixing, &trial_residual_[p * n_channels]) : INFINITY;
+        }
+        accepted.push_back(misfit < most_misfit[index]);
+        if (!accepted.back()) continue;
+        std::copy(aod.begin(), aod.end(), chain.aod);
+        std::copy_n(trial_residual_.begin(), n * n_channels, chain.residual);
+    }
+    return accepted;
 }
 
 }  // namespace pyaod

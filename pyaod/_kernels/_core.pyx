@@ -320,10 +320,11 @@ cdef class Sampler:
         count_kernel("adapt carries", began, self.n_chains * self.model.n_pixels)
         return bool(is_alpha_fast)
 
-    def move(self, hyperparameters, bint settling, bint is_tuning):
-        """Make a carry and a shift, each if it is due. Return alpha afterwards."""
+    def move(self, hyperparameters, double kappa_shape, double kappa_rate, bint settling, bint is_tuning):
+        """Make a carry, a shift and a stretch, each if it is due. Return kappa and alpha afterwards."""
         cdef _Hyperparameters given = _Hyperparameters(hyperparameters, self.model, (self.n_chains,))
-        alpha = given.arrays[1].copy()
+        kappa, alpha = given.arrays[0].copy(), given.arrays[1].copy()
+        cdef double *kappa_data = <double *>_data(kappa)
         cdef double *alpha_data = <double *>_data(alpha)
         cdef int32_t was_made = 0
         cdef pyaod_status status
@@ -340,7 +341,14 @@ cdef class Sampler:
         _check(status)
         if was_made:
             count_kernel("shift", began, self.n_chains * self.model.n_pixels)
-        return alpha
+        began = perf_counter()
+        with self.lock, nogil:
+            status = pyaod_moves_stretch(
+                self.handle, &given.c, kappa_data, kappa_shape, kappa_rate, is_tuning, &was_made)
+        _check(status)
+        if was_made:
+            count_kernel("stretch", began, self.n_chains * self.model.n_pixels)
+        return kappa, alpha
 
     def get_state(self):
         aod = np.empty((self.n_chains, self.model.n_pixels))

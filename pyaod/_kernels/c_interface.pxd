@@ -107,6 +107,8 @@ cdef extern from "capi/private_interface.h" nogil:
     pyaod_status pyaod_moves_carry(
         pyaod_sampler *, const pyaod_hyperparameters *, double *, int32_t, int32_t, int32_t *)
     pyaod_status pyaod_moves_shift(pyaod_sampler *, const pyaod_hyperparameters *, int32_t *)
+    pyaod_status pyaod_moves_stretch(
+        pyaod_sampler *, const pyaod_hyperparameters *, double *, double, double, int32_t, int32_t *)
     pyaod_status pyaod_sampler_moments(const pyaod_sampler *, double *, double *, double *)
 
     pyaod_status pyaod_descent_create(const pyaod_model *, pyaod_execution, pyaod_descent **)

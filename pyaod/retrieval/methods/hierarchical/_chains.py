@@ -8,7 +8,7 @@ from pyaod._kernels import _core
 from pyaod._kernels.arguments import Hyperparameters, Sweep
 from pyaod._profile import Progress
 from pyaod.retrieval.methods.hierarchical._map import Guess
-from pyaod.retrieval.problem._hyperparameters import draw_hyperparameters
+from pyaod.retrieval.problem._hyperparameters import KAPPA_RATE, KAPPA_SHAPE, draw_hyperparameters
 from pyaod.retrieval.problem._whitening import Aerosol, Problem
 
 # Shares of the warm-up after which the proposals are refitted.
@@ -69,7 +69,7 @@ class Chains:
 
 
 class AdaptiveChains(Chains):
-    """Ridge moves fitted during the warm-up, shifts of whole tiles, and carries of the mixing with alpha."""
+    """Ridge moves fitted during the warm-up, and the broad moves: carries, shifts and stretches."""
 
     ACCEPTANCE_NAMES = "move_acceptance", "visit_acceptance"
     WARM_UP = 200
@@ -90,8 +90,10 @@ class AdaptiveChains(Chains):
         self._is_tuning, self._is_alpha_fast, self._n_steps = True, False, 0
 
     def step(self, *, settling: bool = False) -> Sweep:
-        alpha = self.sampler.move(self.hyperparameters, settling, self._is_tuning)
-        current = Hyperparameters(self.hyperparameters.kappa, alpha, self.hyperparameters.precision)
+        kappa, alpha = self.sampler.move(
+            self.hyperparameters, KAPPA_SHAPE, KAPPA_RATE, settling, self._is_tuning
+        )
+        current = Hyperparameters(kappa, alpha, self.hyperparameters.precision)
         sweep = Sweep(*self.sampler.sweep(current))
         # Alpha's draw costs the most, so it is made every second time where that keeps up with the pixels.
         self._n_steps += 1
