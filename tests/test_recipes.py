@@ -64,6 +64,7 @@ def test_a_monthly_map(follow):
         assert_allclose(file.read(2), monthly[1, ::-1], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_two_products_against_a_photometer(follow):
     rows = [f"A,2017-{day} 19:{minute},45.5,-122.7,0.2" for day in ("07-27", "08-03") for minute in (20, 45)]
     Path("aeronet/a.csv").write_text("\n".join(["site,time,latitude,longitude,aod_550", *rows]))
@@ -73,6 +74,7 @@ def test_two_products_against_a_photometer(follow):
     assert all(product in Path("report.html").read_text() for product in products)
 
 
+@pytest.mark.slow
 def test_a_filled_map(follow):
     follow("A filled daily map")
     observed, filled = xr.load_dataset("cube.nc")["aod"].values, xr.load_dataset("filled.nc")

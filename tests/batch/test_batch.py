@@ -57,7 +57,7 @@ def test_a_rerun_repeats_only_what_changed(client, scenes):
     assert run(seed=1) == run(seed=1, overwrite=True) == ["done"] * 3
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_worker_reads_a_table_once_until_it_changes(client, scenes, monkeypatch):
     monkeypatch.chdir(scenes.parent)
     client.run(lambda: _load_table.cache_clear())
@@ -70,6 +70,7 @@ def test_a_worker_reads_a_table_once_until_it_changes(client, scenes, monkeypatc
     assert max(client.run(lambda: _load_table.cache_info().misses).values()) <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:MISR path")
 def test_an_orbit_is_split_into_blocks(client, tmp_path):
     scene, _ = pyaod.simulate(shape=(4, 4), land="vegetation")

@@ -52,7 +52,7 @@ def start(*arguments):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_worker_is_killed_part_way(client, serial, tmp_path):
     workers = client.run(os.getpid)
     killed = []
@@ -70,7 +70,7 @@ def test_a_worker_is_killed_part_way(client, serial, tmp_path):
     client.wait_for_workers(2, timeout=300)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_command_is_killed_and_run_again(client, serial, tmp_path):
     serial = dict(list(serial.items())[2:7])
     first = start("batch", *serial, "-o", tmp_path, "--workers", "2", *FLAGS)

@@ -148,7 +148,7 @@ def test_a_real_granule(data_folder, tmp_path):
     assert_within_monte_carlo_error(*both(part, tmp_path, "mcmc"))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_whole_block_and_a_whole_granule(data_folder, tmp_path):
     block = pyaod.simulate(land="vegetation")[0]
     assert_equal_results(*both(block, tmp_path, "map"))

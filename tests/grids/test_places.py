@@ -45,6 +45,7 @@ def kilometres(latitude, longitude, other_latitude, other_longitude):
     )
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=30)
 @given(
     order=st.permutations(["time", "lat", "lon"]),

@@ -40,6 +40,7 @@ def test_the_command_keeps_observations_and_marks_the_rest(command, method):
     xr.testing.assert_equal(result, fill(cube, covariates=["humidity"], method=method))
 
 
+@pytest.mark.slow
 def test_real_clouds_on_a_real_day(data_folder):
     cube = xr.load_dataset(data_folder / "maiac/mexico_city/mexico_city_maiac_era5land_2022_jan_feb.nc")
     truth = cube["aod_047"].values[49].copy()
@@ -135,7 +136,7 @@ def test_a_series_resumes_unless_its_input_changed(tmp_path, monkeypatch, change
     assert list(tmp_path.iterdir()) == [output]
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_memory_does_not_grow_with_the_series(tmp_path):
     peaks = []
     for n_times in (40, 120):

@@ -78,6 +78,7 @@ def test_memory_layout_changes_nothing(execution, kernel, arguments):
         np.testing.assert_array_equal(kernel(*variant, execution), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(("kernel", "arguments"), CALLS)
 @settings(max_examples=200, deadline=None, derandomize=True, database=None)

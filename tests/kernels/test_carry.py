@@ -48,6 +48,7 @@ def log_evidence(model, alpha, precision):
     return np.log(left @ coupling @ right) + 2 * (gammaln(alpha).sum() - gammaln(alpha.sum()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [[0.3, 1.5], [2.0, 0.2, 0.6], [0.8, 0.4, 0.2, 0.2]])
 def test_the_mean_ratio_is_that_of_the_evidences(execution, alpha):
     """This holds only if the map is one to one, and the change has its true Jacobian."""

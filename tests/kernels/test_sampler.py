@@ -79,6 +79,7 @@ def integrate(model, kappa, alpha, precision):
     return np.array(moments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("alpha", "kappa", "mean_aod", "noise", "max_aod"),
     [

@@ -19,13 +19,14 @@ from tests.sensors.misr_files import write_v22
 pytest.importorskip("sasktran2")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_misr_components_match_the_published_optics(data_folder):
     errors = references.misr_component_errors(data_folder)
     assert len(errors) == 21 * 4
     assert errors.abs().to_numpy().max() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "aod"), references.MODIS_RATIOS)
 def test_modis_models_match_the_spectral_ratios_of_granules(model, aod):
     # The granules' dust goes on changing above an AOD of 1, where the published model stops.

@@ -158,6 +158,7 @@ def test_the_sea_adds_what_it_does_in_6s(particles, geometry, wind, depths, adde
     assert own_sea(particles, 866, geometry, wind, *depths) == pytest.approx(added, rel=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "id_"), [("modis-sea", 105), ("viirs-sea", 103), ("misr-sea", 8)])
 def test_a_shipped_table_agrees_with_direct_transfer_off_its_nodes(name, id_):
     sensor, table = builtin_sensor(name).with_components([id_]), open_table(name).select([id_])

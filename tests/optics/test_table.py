@@ -31,7 +31,7 @@ def small():
 @pytest.mark.parametrize(
     ("name", "aod"), [("misr", None), ("modis", (0.03, 0.17, 0.62, 2.4, 6.1)), ("viirs", (0.17, 2.4))]
 )
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_shipped_table_agrees_with_direct_transfer(name, aod):
     pytest.importorskip("sasktran2")
     errors = references.table_errors(
@@ -55,6 +55,7 @@ def test_shipped_table_is_what_the_code_builds(name, component):
         np.testing.assert_allclose(getattr(ours, field), expected, rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["misr", "modis", "viirs"])
 def test_shipped_table_has_the_optics_of_every_component(name):
     pytest.importorskip("sasktran2")

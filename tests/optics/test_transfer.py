@@ -23,7 +23,7 @@ def test_the_nadir_is_the_same_at_every_azimuth(solar_zenith):
     np.testing.assert_allclose(nadir, beside, rtol=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_agrees_with_6s(data_folder):
     errors = references.sixs_errors(data_folder, streams=12)
     assert sum(map(len, errors.values())) == 228
@@ -31,6 +31,7 @@ def test_agrees_with_6s(data_folder):
         assert np.abs(errors[kind]).max() < tolerance, kind
 
 
+@pytest.mark.slow
 def test_agrees_with_natraj(data_folder):
     # One slab in 16 meets every depth, albedo and Sun. The benchmark runs them all.
     assert np.abs(references.natraj_errors(data_folder, streams=48, every=16)).max() < 9e-5

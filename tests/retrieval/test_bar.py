@@ -32,6 +32,7 @@ def differences(result, dense):
     return np.abs(cells("aod")[:, 0] - np.expm1(state[:, 0])), np.abs(ratio - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "n_cells", "region", "month"), [(SMOKE, 1500, "WNA", 8), (AMAZON, 600, "CSA", 1)]
 )

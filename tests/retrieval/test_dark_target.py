@@ -51,6 +51,7 @@ def test_the_kernel_agrees_with_a_plain_version(data_folder):
     assert_allclose(result.fine_fraction.to_numpy()[cells], fine.clip(0, 1), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "correlation", "within"), [("dark-target", 0.97, 0.9), ("bar", 0.9, 0.75)]
 )

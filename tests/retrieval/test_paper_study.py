@@ -6,6 +6,7 @@ import pytest
 import pyaod
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kappa", "alpha", "noise", "least_correlation"),
     [

@@ -27,6 +27,7 @@ def paper():
     return scene, truth, pyaod.retrieve(scene, components=FOUR, sampling=PIXELS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["published", pyaod.Patches(shape=(10, 14))])
 def test_the_published_samplers_land_near_the_default(paper, sampler):
     scene, _, default = paper
@@ -69,6 +70,7 @@ def test_algorithm_4_approaches_the_mode(paper):
     np.testing.assert_allclose(six.mixing.sum("component"), 1, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "start",
     [

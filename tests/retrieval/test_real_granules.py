@@ -18,7 +18,7 @@ def read_nasa(path):
 
 
 @pytest.mark.filterwarnings("ignore:.*no usable pixel")
-@pytest.mark.parametrize("method", ["map", pytest.param("mcmc", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", ["map", pytest.param("mcmc", marks=pytest.mark.exhaustive)])
 def test_every_granule_agrees_with_dark_target(data_folder, method):
     paths = sorted((data_folder / "modis").glob("*.hdf"))
     assert len(paths) >= 14

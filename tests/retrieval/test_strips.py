@@ -76,6 +76,7 @@ def test_saved_draws_need_one_joint_solution(short_strips):
     assert "strips" not in pyaod.retrieve(scene, save_draws=True, **options).attrs
 
 
+@pytest.mark.slow
 def test_an_orbits_strips_lie_where_its_blocks_do(short_strips, tmp_path, capsys):
     scene = pyaod.simulate(shape=(4, 8), land="vegetation", mean_aod=0.3, kappa=500)[0]
 

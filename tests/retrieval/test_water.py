@@ -290,6 +290,7 @@ def test_misr_finds_its_water_and_leaves_out_the_cameras_in_glint(over):
     assert_allclose(other.aod, result.aod, atol=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "seed"), [("modis", 604), ("misr", 600)])
 def test_sea_made_by_direct_transfer(name, seed):
     scene, aod, _ = make_scene(name, seed)
@@ -331,6 +332,7 @@ def test_dark_targets_kernel_agrees_with_a_plain_search():
         assert_allclose([best, average, sum(shares[:4])], [pairs[0, 1], *good[:, 1:].mean(axis=0)], rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "least_r", "least_share"), [("dark-target", 0.98, 90), ("map", 0.95, 85)])
 def test_real_granules_agree_with_nasa(data_folder, method, least_r, least_share):
     cells = pd.concat(

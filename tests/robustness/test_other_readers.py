@@ -44,6 +44,7 @@ def saved(request, tmp_path_factory):
     return folder / "result.nc", result
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The ioos_sos checker")
 def test_the_cf_checker_finds_nothing(saved):
     suite = CheckSuite()

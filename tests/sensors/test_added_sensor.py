@@ -45,6 +45,7 @@ def installed(tmp_path, monkeypatch):
     sys.modules.pop("skycam", None)
 
 
+@pytest.mark.slow
 def test_the_manuals_sensor_is_read_and_retrieved(tmp_path, installed):
     assert sum(text.count("\n") for text in EXAMPLE.values()) < 100
     installed(tomllib.loads(EXAMPLE["pyproject.toml"])["project"]["entry-points"]["pyaod.sensors"])

@@ -67,6 +67,7 @@ def test_the_test_files_follow_the_real_headers(data_folder, tmp_path):
                     assert_allclose(variable.attrs[key], [float(number.rstrip("sf")) for number in numbers])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["map", "bar"])
 def test_a_real_granule_rewritten_in_netcdf_gives_the_same_aod(data_folder, tmp_path, method):
     fields, coverage = files.read_hdf4_fields(data_folder / SMOKE_GRANULE)

@@ -17,6 +17,7 @@ from tests.retrieval.test_whole_scene import assert_copies_agree
 from tests.sensors.dark_target_files import VIIRS_BANDS, made_up_fields, write_netcdf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 2])
 def test_each_method_finds_a_simulated_truth(tmp_path, seed):
     truth, observe = simulate(seed)
