@@ -69,6 +69,12 @@ private:
         return pixels;
     }
 
+    static bool mixes_alike(const Pixels &pixels) {
+        for (Index p = 1; p < pixels.size(); ++p)
+            if (pixels.slots(p, 0) != pixels.slots(0, 0)) return false;
+        return true;
+    }
+
     Numbers dust_of(const Pixels &pixels) const {
         return dust_share(pixels.take(pixels.scene.latitude), pixels.take(pixels.scene.longitude),
                           {{pixels.size()}, input_.month});
@@ -112,7 +118,8 @@ private:
             surface = lambertian(ground.mean, ground.root);
         } else if (pixels.n_views() < FEWEST_LAND_VIEWS) {
             throw PYAOD_UNSUITABLE_TABLE;
-        } else if (options_.scene_wide && model_error) {
+        } else if (options_.scene_wide && model_error && mixes_alike(pixels)) {
+            require(pixels.n_slots() == pixels.table.n_components(), PYAOD_UNSUITABLE_TABLE);
             progress_("fitting the scene", 0, 1);
             const auto seed = options_.method == PYAOD_MCMC ? std::optional(options_.seed) : std::nullopt;
             surface = (part.scene_wide = estimate_scene(input_.land, factor_, pixels, seed, execution_))->surface;

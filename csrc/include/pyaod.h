@@ -118,7 +118,8 @@ PYAOD_API pyaod_status pyaod_table_at(const pyaod_table *table, const pyaod_geom
 #define PYAOD_MAX_WIND 100
 
 /* Start from zeros. From surface_pressure on, each field may stay 0 or NULL. NaN is a missing value.
- * Bands are those of the scene that the table was exported with, in its order. Angles are in degrees. */
+ * Bands are those of the scene that the table was exported with, in its order. If that scene had no water, the
+ * sea's bands are all those of the sensor, which docs/c-interface.md lists. Angles are in degrees. */
 typedef struct {
     size_t size; /* sizeof(pyaod_scene) */
     int64_t n_rows, n_columns, n_bands, n_views;

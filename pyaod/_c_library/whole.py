@@ -36,11 +36,13 @@ def whole_records(
 def _of_land(scene: Scene, table: Table, choice: Choice) -> dict[str, Any]:
     instrument = instrument_for(scene)
     mixed = table.default_components if choice.components is None else choice.components
-    # Another scene may have other fine models, so all are kept.
-    takes_fine = choice.components is None and (
-        scene.fine_component is not None or instrument.surface_relation
-    )
-    table = table.select(table.components if takes_fine else mixed, scene.wavelength)
+    takes_fine, kept = choice.components is None, list(mixed)
+    if takes_fine and instrument.surface_relation:
+        # Another scene may have other fine models.
+        kept = list(table.components)
+    elif takes_fine and scene.fine_component is not None:
+        kept += [id_ for id_ in table.components if id_ not in kept and (scene.fine_component == id_).any()]
+    table = table.select(kept, scene.wavelength)
     slots = [table.components.index(id_) for id_ in mixed]
     relation = relation_for(instrument, scene.wavelength)
     return {
@@ -50,7 +52,7 @@ def _of_land(scene: Scene, table: Table, choice: Choice) -> dict[str, Any]:
         "resolution_km": instrument.resolution_km or np.nan,
         "relation": relation and relation_record(relation),
         "slots": np.array(slots),
-        "takes_fine_component": bool(takes_fine),
+        "takes_fine_component": takes_fine,
         "mixes_dust": mixes_dust([table.component_names[slot] for slot in slots]),
     }
 

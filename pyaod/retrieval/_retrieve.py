@@ -239,6 +239,7 @@ def retrieve(
 
     if isinstance(opened, LongScene):
         result = retrieve_in_strips(opened, resolution, solve_strip)
+        note(pixels=int(result["aod"].count()))
         if not result["surface_type"].any():
             warnings.warn(f"{opened.source} has no usable pixel", stacklevel=2)
     else:

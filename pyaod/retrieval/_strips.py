@@ -60,8 +60,8 @@ def _join(strips: list[xr.Dataset]) -> xr.Dataset:
         for strip in strips
         for id_, name in zip(strip["component"].data, strip["component_name"].data, strict=True)
     }
-    # Only some strips may have water, and with it the sea's components.
-    if any(strip.sizes["component"] < len(names) for strip in strips):
+    # Only some strips may have water, and with it the sea's components and another order.
+    if any(list(strip["component"].data) != list(names) for strip in strips):
         ids = np.array(sorted(names), np.int32)
         strips = [strip.drop_vars("component_name").reindex(component=ids) for strip in strips]
         labels = "component", [names[id_] for id_ in ids], {"long_name": "name of the component"}
@@ -83,7 +83,9 @@ def _join(strips: list[xr.Dataset]) -> xr.Dataset:
             variables[name] = own.copy(
                 data=np.ma.filled(values.max(axis=0) if name == "alpha_rhat" else mean, np.nan)
             )
-    joined = xr.Dataset(variables, attrs=_attributes(strips, fullest)).set_coords(list(fullest.coords))
+    joined = xr.Dataset(variables, attrs=_attributes(strips, fullest, counts)).set_coords(
+        list(fullest.coords)
+    )
     joined["mixing"] = (
         joined["mixing"].fillna(0).where(joined["aod"].notnull()).assign_attrs(fullest["mixing"].attrs)
     )
@@ -97,17 +99,31 @@ def _map_of(strip: xr.Dataset, name: object, like: xr.Variable) -> xr.Variable:
     return xr.Variable(like.dims, np.full(shape, np.nan, like.dtype), like.attrs)
 
 
-def _attributes(strips: list[xr.Dataset], fullest: xr.Dataset) -> dict[str, Any]:
+def _attributes(strips: list[xr.Dataset], fullest: xr.Dataset, counts: np.ndarray) -> dict[str, Any]:
+    """`counts` holds each strip's pixels of land, and then of water."""
     attributes = {name: value for strip in (*strips, fullest) for name, value in strip.attrs.items()}
+    # A strip of water alone describes its water as if it were land.
+    is_sea = (counts[0] == 0) & counts[0].any()
+    alike = [strip for strip, sea in zip(strips, is_sea, strict=True) if not sea]
 
-    def each(name: str) -> list[Any]:
-        return [strip.attrs[name] for strip in strips if name in strip.attrs]
+    def each(name: str, among: list[xr.Dataset] = strips) -> list[Any]:
+        return [strip.attrs[name] for strip in among if name in strip.attrs]
 
-    attributes |= {
-        name: np.nanmax(each(name)) for name in attributes if name in _LARGEST or name.endswith("rhat")
-    }
+    for name in attributes:
+        if (name in _LARGEST or name.endswith("rhat")) and (values := each(name, alike)):
+            attributes[name] = np.nanmax(values).item()
+        elif name in ("sea_kappa", "sea_alpha"):
+            weights = counts[1][[name in strip.attrs for strip in strips]]
+            # A margin may hold all of a strip's water.
+            attributes[name] = np.average(each(name), axis=0, weights=np.maximum(weights, 1))
     attributes |= {"converged": min(each("converged")), "solver_seconds": sum(each("solver_seconds"))}
-    if lagging := dict.fromkeys(" ".join(each("not_converged")).split()):
-        attributes["not_converged"] = " ".join(name for name in lagging if name != "none") or "none"
+    if each("not_converged"):
+        lagging = (
+            f"sea_{name}" if sea and not name.startswith("sea_") else name
+            for strip, sea in zip(strips, is_sea, strict=True)
+            for name in strip.attrs.get("not_converged", "none").split()
+            if name != "none"
+        )
+        attributes["not_converged"] = " ".join(dict.fromkeys(lagging)) or "none"
     attributes.pop("objective", None)
     return attributes

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import replace
 
+import h5netcdf
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -169,6 +170,22 @@ def test_a_table_serves_other_scenes_of_its_sensor(tmp_path):
     expected = both(scene, tmp_path, "map")[1]
     (tmp_path / "first" / "table.bin").replace(tmp_path / "table.bin")
     assert_equal_results(whole_call.retrieve(tmp_path, "map"), expected)
+
+
+def test_fine_components_under_several_views_are_used_or_refused(tmp_path):
+    pyaod.open_table("misr").save(tmp_path / "table.nc")
+    with h5netcdf.File(tmp_path / "table.nc", "a") as file:
+        file.attrs["default_components"] = np.array([2, 8, 19])
+    table, plain = pyaod.open_table(tmp_path / "table.nc"), pyaod.simulate(shape=(4, 6), land="vegetation")[0]
+    for id_ in 0, 3:
+        scene = replace(plain, fine_component=np.where(np.arange(24) < 12, 0, id_))
+        pyaod.export_c(scene, tmp_path, table=table, whole=True)
+        expected = pyaod.retrieve(scene, method="map", table=table)
+        assert_allclose(whole_call.retrieve(tmp_path, "map")["aod"], expected["aod"], atol=1e-3)
+    pyaod.export_c(plain, tmp_path / "plain", table=table, whole=True)
+    (tmp_path / "plain" / "table.bin").replace(tmp_path / "table.bin")
+    with pytest.raises(Refused, match="a component"):
+        whole_call.retrieve(tmp_path, "map")
 
 
 def test_a_reversed_azimuth_is_reported(tmp_path):

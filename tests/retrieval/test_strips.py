@@ -1,5 +1,6 @@
 """Long scenes, which are retrieved in strips. All are simulated, and narrow so that they are quick."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -66,6 +67,22 @@ def test_strips_of_land_of_nothing_and_of_water_are_joined(short_strips, tmp_pat
     with pytest.warns(UserWarning, match="no usable pixel") as caught:
         assert pyaod.retrieve(scene, method="map")["aod"].count() == 0
     assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*has no wind", "ignore:mcmc reached its limit")
+def test_land_and_water_in_different_strips_keep_their_own_names(short_strips):
+    scene = many_views_of_a_coast().to_dataset().isel(y=np.arange(512) % 32)
+    scene["reflectance"][32:480] = np.nan
+    scene["reflectance"][:32, :16] = scene["reflectance"][480:, 16:] = np.nan
+    joint = pyaod.retrieve(scene, method="map", components=(19, 2))
+    short_strips()
+    with pyaod.Profile() as profile:
+        result = pyaod.retrieve(scene, method="map", components=(19, 2))
+    assert_allclose(result["mixing"].sel(component=19), joint["mixing"].sel(component=19), atol=0.01)
+    assert f'"pixels": {int(result["aod"].count())}' in json.dumps(profile.to_dict())
+    brief = pyaod.retrieve(scene, sampling=pyaod.Sampling(warmup=4, max_draws=8))
+    lagging = brief.attrs["not_converged"].split()
+    assert {"sea_alpha_104", "sea_alpha_105"} & set(lagging) and not {"alpha_104", "alpha_105"} & set(lagging)
 
 
 def test_saved_draws_need_one_joint_solution(short_strips):
