@@ -120,9 +120,25 @@ def test_water_alone(tmp_path):
     assert_equal_results(found, expected)
 
 
-@pytest.mark.parametrize("name", ["ragged land", "one view of a coast"])
-def test_the_posterior_is_pythons(name, tmp_path):
-    assert_within_monte_carlo_error(*both(SCENES[name](), tmp_path, "mcmc"))
+def test_the_posterior_is_pythons(tmp_path):
+    assert_within_monte_carlo_error(*both(ragged_land(), tmp_path, "mcmc"))
+
+
+@pytest.mark.slow
+def test_so_is_that_of_a_coast(tmp_path):
+    """The land inherits the water's error of sampling, which its ESS does not show. So seeds measure it."""
+    scene, seeds = coast(), range(8)
+    pyaod.export_c(scene, tmp_path, whole=True)
+    runs = [
+        (whole_call.retrieve(tmp_path, "mcmc", seed=seed), pyaod.retrieve(scene, seed=seed)) for seed in seeds
+    ]
+    assert all(found["converged"] and expected.attrs["converged"] for found, expected in runs)
+    for name in "aod", "aod_sd", "aod_quantile", "kappa":
+        found, expected = np.array([[each[name] for each in pair] for pair in runs]).swapaxes(0, 1)
+        error = np.sqrt((found.var(axis=0, ddof=1) + expected.var(axis=0, ddof=1)) / len(seeds))
+        # The field is flat, so its pixels make about one test, by Student's t.
+        assert np.sqrt(np.nanmean(((found - expected).mean(axis=0) / error) ** 2)) < 4, name
+        assert np.nanmedian(error / expected.mean(axis=0)) < (0.2 if name == "kappa" else 0.005), name
 
 
 def test_the_hyperparameters_are_drawn_as_in_python(tmp_path):
