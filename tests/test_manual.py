@@ -27,6 +27,7 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 GRANULE = "MOD04_L2.A2017215.1935.061.2017317023910.hdf"
 # tests/test_recipes.py and tests/sensors/test_added_sensor.py run these.
 TESTED_ELSEWHERE = "recipes.md", "sensors.md"
+LONGEST = "tutorial.md", "batch.md", "pictures.md"
 
 
 def each_page(pages=PAGES):
@@ -87,8 +88,16 @@ def run_blocks(tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.slow
-@each_page([page for page in PAGES if page.name not in TESTED_ELSEWHERE and runnable(page)])
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(
+            page, id=page.name, marks=pytest.mark.exhaustive if page.name in LONGEST else pytest.mark.slow
+        )
+        for page in PAGES
+        if page.name not in TESTED_ELSEWHERE and runnable(page)
+    ],
+)
 def test_the_code_runs_as_written(page, run_blocks, request):
     if any(re.search(r"MOD04|\.hdf", code) for _, code in runnable(page)):
         shutil.copy(request.getfixturevalue("data_folder") / "modis" / GRANULE, GRANULE)

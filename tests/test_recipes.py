@@ -74,7 +74,7 @@ def test_two_products_against_a_photometer(follow):
     assert all(product in Path("report.html").read_text() for product in products)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_filled_map(follow):
     follow("A filled daily map")
     observed, filled = xr.load_dataset("cube.nc")["aod"].values, xr.load_dataset("filled.nc")

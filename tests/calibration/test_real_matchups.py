@@ -13,7 +13,7 @@ load = cache(matchups.load)
     ("name", "count", "row", "target"),
     [
         ("New England", 153, "default", 0.065),
-        pytest.param("New England", 153, "stack", 0.052, marks=pytest.mark.slow),
+        pytest.param("New England", 153, "stack", 0.052, marks=pytest.mark.exhaustive),
         ("California", 25, "default", 0.070),
         ("California", 25, "stack", 0.058),
     ],

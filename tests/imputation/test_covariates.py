@@ -84,7 +84,7 @@ def test_covariates_that_do_not_cover_the_cube():
         add_covariates(cube, {"humidity": (weather(HOURS), "heat")})
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_downscaling_keeps_the_means_and_finds_detail(command):
     cube = simulated_cube(1, (48, 48))
     cube["height"] = ("lat", "lon"), smooth(np.random.default_rng(1), (48, 48), 4)

@@ -55,7 +55,7 @@ def test_shipped_table_is_what_the_code_builds(name, component):
         np.testing.assert_allclose(getattr(ours, field), expected, rtol=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", ["misr", "modis", "viirs"])
 def test_shipped_table_has_the_optics_of_every_component(name):
     pytest.importorskip("sasktran2")

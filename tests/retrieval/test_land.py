@@ -17,7 +17,7 @@ def fields():
 
 
 @pytest.mark.filterwarnings("ignore:.*reached its limit")
-@pytest.mark.parametrize("method", ["map", pytest.param("mcmc", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", ["map", pytest.param("mcmc", marks=pytest.mark.exhaustive)])
 def test_the_reference_scenes(data_folder, method):
     scores = pooled_scores(pd.concat(compare(path, method=method) for path in reference_files()))
     assert scores["retrieved %"] >= 99 and scores["RMSE"] <= 0.05

@@ -290,7 +290,7 @@ def test_misr_finds_its_water_and_leaves_out_the_cameras_in_glint(over):
     assert_allclose(other.aod, result.aod, atol=0.002)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("name", "seed"), [("modis", 604), ("misr", 600)])
 def test_sea_made_by_direct_transfer(name, seed):
     scene, aod, _ = make_scene(name, seed)
