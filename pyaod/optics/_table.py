@@ -18,9 +18,7 @@ from pyaod.errors import InputError
 from pyaod.interpolation import interpolate
 from pyaod.optics import _table_file
 from pyaod.optics._components import BAND_TOLERANCE, require
-from pyaod.optics._coupling import Beams, dimming
-from pyaod.optics._geometry import cosine
-from pyaod.optics._recipe import SEA_LEVEL_PRESSURE, find_components
+from pyaod.optics._recipe import find_components
 from pyaod.optics._variants import Variant
 
 _GEOMETRY = ("solar_zenith", "view_zenith", "relative_azimuth", "surface_pressure")
@@ -338,25 +336,10 @@ class Table:
             0
         ]
 
-    @property
-    def _dimming_depth(self) -> np.ndarray:
-        """The aerosol's optical depth (node, component, band), less what it scatters nearly straight on."""
-        optics = self.extinction_ratio, self.single_scattering_albedo, self.asymmetry
-        return self.aod[:, None, None] * dimming(*optics)
-
     def _one_way(self, zenith: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         """The transmittance (n, direction, node, component, band), for a `zenith` of shape (n, direction)."""
         points = np.stack(np.broadcast_arrays(zenith, pressure[:, None]), axis=-1)
         return interpolate(*self._grids["transmittance"], points, threads=1)
-
-    def _beams(self, solar_zenith: np.ndarray, view_zenith: np.ndarray, pressure: np.ndarray) -> Beams:
-        """The direct and diffuse parts of `at`'s transmittance, as (n, view or 1, node, component, band)."""
-        zeniths = solar_zenith[:, None], view_zenith
-        down, up = (self._one_way(zenith, pressure) for zenith in zeniths)
-        pressure = pressure[:, None]
-        by_state = (..., None, None, None)
-        depth = self.rayleigh_depth * pressure[by_state] / SEA_LEVEL_PRESSURE + self._dimming_depth
-        return Beams.split(down, up, depth, *(cosine(zenith)[by_state] for zenith in zeniths))
 
 
 # Cutting and unpacking a large table can take longer than a retrieval, and the next scene wants the same cut.

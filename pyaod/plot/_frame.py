@@ -64,10 +64,6 @@ class MapFrame:
         )
         self._drawn: np.ndarray | None = None
 
-    def for_cells(self, cells: Cells, chosen: np.ndarray) -> "MapFrame":
-        """The same frame for another map."""
-        return MapFrame(cells, chosen, self._style, np.array(self.extent))
-
     def draw(self, axes: Axes, values: np.ndarray, colours: ScalarMappable) -> None:
         style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "rasterized": True}
         cells, ((west, east), (south, north)) = self._cells, self._limits
