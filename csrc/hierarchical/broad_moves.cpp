@@ -9,8 +9,9 @@ namespace {
 constexpr double LEAST_SHARE = 0.01, NEEDLESS_SHARE = 0.3;
 constexpr double TARGET_ACCEPTANCE = 0.6, SHORTEST_STEP = 0.02, LONGEST_STEP = 1.6;
 constexpr double SETTLING_STEP = 0.7, SETTLING_REACH = 0.3;
-constexpr double STRETCH_ACCEPTANCE = 0.44,
-                 WIDEST_STRETCH = 1;  // the best rate for one unknown (Gelman et al. 1996)
+// The usual best rate for a random walk in one unknown.
+constexpr double STRETCH_ACCEPTANCE = 0.44;
+constexpr double WIDEST_STRETCH = 1;
 constexpr Index SMALL_SCENE = 500;
 
 double longest(const Values &step) {

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 def summarise(result: "xr.Dataset") -> str:
     import numpy as np
 
+    from pyaod.retrieval.methods.hierarchical._mcmc import MAX_RHAT
+
     retrieved = np.isfinite(result["aod"].values)
     lines = [f"Retrieved {retrieved.sum():,} of {retrieved.size:,} {result.attrs['sensor']} pixels"]
     flags = result["quality_flag"]
@@ -38,15 +40,16 @@ def summarise(result: "xr.Dataset") -> str:
     convergence = "Converged" if result.attrs["converged"] else "Not converged everywhere"
     if "aod_rhat" in result:
         rhat = result["aod_rhat"]
-        agreeing = float((rhat <= 1.05).sum() / rhat.count())
+        agreeing = float((rhat <= MAX_RHAT).sum() / rhat.count())
         convergence += (
-            f": R-hat is at most 1.05 in {agreeing:.1%} of the pixels (largest {float(rhat.max()):.3f}), "
+            f": R-hat is at most {MAX_RHAT} in {agreeing:.1%} of the pixels "
+            f"(largest {float(rhat.max()):.3f}), "
             f"median effective sample size {float(result['aod_ess'].median()):,.0f}"
         )
     lines.append(convergence)
     if result.attrs.get("not_converged", "none") != "none":
         lagging = result.attrs["not_converged"].replace(" ", ", ")
         lines.append(
-            f"Of what the scene shares, R-hat is above 1.05 for {lagging}; see --until and --max-draws"
+            f"Of what the scene shares, R-hat is above {MAX_RHAT} for {lagging}; see --until and --max-draws"
         )
     return "\n".join(lines)
